@@ -1,0 +1,174 @@
+//! Finding an expected reply in a stream of bytes, however it is cut into chunks.
+
+use std::collections::VecDeque;
+
+use super::{Address, CrcOrder, ENVELOPE, EXCEPTION_BIT, Layouts, MAX_FRAME, Role, Shape, pdu_of};
+
+/// Enough skipped bytes to say what went wrong; older ones are dropped.
+const SKIPPED_KEPT: usize = 4 * MAX_FRAME;
+
+/// A reply that may yet come.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Expected {
+    pub address: Address,
+    pub shape: Shape,
+    /// `None` if either order will do.
+    pub order: Option<CrcOrder>,
+}
+
+/// How the start of some bytes compares with an expected reply; better matches sort later.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Match {
+    No,
+    /// All there, with a bad CRC.
+    Damaged,
+    /// Right so far.
+    Partial,
+    /// A valid frame of this length.
+    Whole(usize),
+}
+
+impl Expected {
+    pub fn compare(&self, bytes: &[u8]) -> Match {
+        let Some((&address, pdu)) = bytes.split_first() else { return Match::Partial };
+        if address != self.address.0 {
+            return Match::No;
+        }
+        let length = if pdu.first() == Some(&(self.shape.function() | EXCEPTION_BIT)) {
+            Some(2)
+        } else if !agree(pdu, &self.shape.prefix) || self.shape.is_open_ended() && !pdu.is_empty() {
+            return Match::No;
+        } else {
+            self.shape.length.of(pdu)
+        };
+        match length.and_then(|length| bytes.get(..length + ENVELOPE)) {
+            None => Match::Partial,
+            Some(frame) if self.crc_holds(frame) => Match::Whole(frame.len()),
+            Some(_) => Match::Damaged,
+        }
+    }
+
+    fn crc_holds(&self, frame: &[u8]) -> bool {
+        self.order.map_or_else(|| CrcOrder::of(frame).is_some(), |order| order.holds_for(frame))
+    }
+
+    /// A reply of unknown length among `bytes`, which the line's silence has ended.
+    ///
+    /// A valid frame followed by `00` is valid too. A line that put a stray byte before the frame
+    /// has probably put one after it, so there the shortest frame wins, and elsewhere the longest.
+    pub fn open_ended_in<'a>(&self, bytes: &'a [u8]) -> Option<&'a [u8]> {
+        let opening = [self.address.0, self.shape.function()];
+        (0..bytes.len()).filter(|&at| bytes[at..].starts_with(&opening)).find_map(|at| {
+            let ends = at + 4..=bytes.len().min(at + MAX_FRAME);
+            let mut frames = ends.map(|end| &bytes[at..end]).filter(|frame| self.crc_holds(frame));
+            if at > 0 { frames.next() } else { frames.next_back() }
+        })
+    }
+}
+
+fn agree(one: &[u8], other: &[u8]) -> bool {
+    one.iter().zip(other).all(|(a, b)| a == b)
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Found {
+    Echo(Vec<u8>),
+    Reply(Vec<u8>),
+    Damaged,
+}
+
+/// Takes frames from the front of a stream, leftmost first, so data inside a reply that is still
+/// arriving is never mistaken for a frame.
+#[derive(Debug, Default)]
+pub struct Finder {
+    waiting: VecDeque<u8>,
+    skipped: VecDeque<u8>,
+    echo: Option<Vec<u8>>,
+}
+
+impl Finder {
+    /// Forgets all bytes. The first copy of `echo` to come is not a reply, whatever it looks like.
+    pub fn restart(&mut self, echo: Option<&[u8]>) {
+        self.waiting.clear();
+        self.skipped.clear();
+        self.echo = echo.map(<[u8]>::to_vec);
+    }
+
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.waiting.extend(bytes);
+    }
+
+    /// The next thing found, or `None` until more bytes come.
+    pub fn next(&mut self, compare: impl Fn(&[u8]) -> Match) -> Option<Found> {
+        while !self.waiting.is_empty() {
+            let bytes = self.waiting.make_contiguous();
+            if let Some(echo) = self.echo.as_ref().filter(|echo| agree(bytes, echo)) {
+                if bytes.len() < echo.len() {
+                    return None;
+                }
+                self.waiting.drain(..echo.len());
+                return self.echo.take().map(Found::Echo);
+            }
+            let verdict = compare(bytes);
+            match verdict {
+                Match::Partial => return None,
+                Match::Whole(length) => {
+                    return Some(Found::Reply(self.waiting.drain(..length).collect()));
+                }
+                Match::No | Match::Damaged => self.skipped.extend(self.waiting.pop_front()),
+            }
+            if self.skipped.len() > SKIPPED_KEPT {
+                self.skipped.pop_front();
+            }
+            if verdict == Match::Damaged {
+                return Some(Found::Damaged);
+            }
+        }
+        None
+    }
+
+    /// Whether what may be a reply has begun and not ended.
+    pub fn is_midway(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    /// The bytes that were passed over.
+    pub fn skipped(&self) -> Vec<u8> {
+        self.skipped.iter().copied().collect()
+    }
+
+    /// The bytes that were passed over, and those of a frame that never ended.
+    pub fn leftovers(&self) -> Vec<u8> {
+        self.skipped.iter().chain(&self.waiting).copied().collect()
+    }
+}
+
+/// What some unexpected bytes consist of.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Survey {
+    /// The senders of the well-formed replies among them.
+    pub senders: Vec<(Address, CrcOrder)>,
+    pub stray_bytes: usize,
+}
+
+impl Survey {
+    pub fn of(mut bytes: &[u8]) -> Self {
+        let layouts = Layouts::default();
+        let mut survey = Self::default();
+        while let Some(&first) = bytes.first() {
+            let is_reply = |frame: &&[u8]| {
+                let pdu = pdu_of(frame);
+                let unknown = pdu.first().is_some_and(|&code| code > 0 && !layouts.knows(code));
+                first != 0 && (unknown || layouts.fits(pdu, Role::Reply))
+            };
+            let frames = (5..=bytes.len().min(MAX_FRAME)).map(|length| &bytes[..length]);
+            let valid = frames.filter(is_reply).find_map(|f| Some((f.len(), CrcOrder::of(f)?)));
+            match valid {
+                Some((_, order)) => survey.senders.push((Address(first), order)),
+                None => survey.stray_bytes += 1,
+            }
+            bytes = &bytes[valid.map_or(1, |(length, _)| length)..];
+        }
+        survey
+    }
+}

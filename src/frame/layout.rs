@@ -1,0 +1,67 @@
+//! How long each function's PDU is (Modbus Application Protocol 1.1b3, section 6).
+
+use super::{ByteFunctions, EXCEPTION_BIT};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Request,
+    Reply,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Length {
+    Fixed(usize),
+    /// The byte at this offset counts the bytes after it.
+    CountedAt(usize),
+    Open,
+}
+
+impl Length {
+    /// The length of the PDU that starts with `pdu`, once enough of it is there to tell.
+    pub(super) fn of(self, pdu: &[u8]) -> Option<usize> {
+        match self {
+            Self::Fixed(length) => Some(length),
+            Self::CountedAt(at) => pdu.get(at).map(|&count| at + 1 + usize::from(count)),
+            Self::Open => None,
+        }
+    }
+}
+
+/// The standard functions, and the vendor ones that are known.
+#[derive(Debug, Clone, Default)]
+pub struct Layouts(pub Vec<ByteFunctions>);
+
+impl Layouts {
+    pub(super) fn vendor(&self, function: u8) -> Option<ByteFunctions> {
+        self.0.iter().copied().find(|known| [known.read, known.write].contains(&function))
+    }
+
+    pub(super) fn length(&self, function: u8, role: Role) -> Length {
+        use Length::{CountedAt, Fixed, Open};
+        let (request, reply) = match (function, self.vendor(function)) {
+            (_, Some(known)) if function == known.read => (Fixed(4), CountedAt(3)),
+            (_, Some(_)) => (CountedAt(3), CountedAt(3)),
+            (1..=4, _) => (Fixed(5), CountedAt(1)),
+            (5 | 6 | 8, _) => (Fixed(5), Fixed(5)),
+            (7, _) => (Fixed(1), Fixed(2)),
+            (11, _) => (Fixed(1), Fixed(5)),
+            (12 | 17, _) => (Fixed(1), CountedAt(1)),
+            (15 | 16, _) => (CountedAt(5), Fixed(5)),
+            (20 | 21, _) => (CountedAt(1), CountedAt(1)),
+            (22, _) => (Fixed(7), Fixed(7)),
+            (23, _) => (CountedAt(9), CountedAt(1)),
+            _ if function > EXCEPTION_BIT => (Open, Fixed(2)),
+            _ => (Open, Open),
+        };
+        if role == Role::Request { request } else { reply }
+    }
+
+    pub fn knows(&self, function: u8) -> bool {
+        self.length(function, Role::Reply) != Length::Open
+    }
+
+    /// Whether `pdu` has the length that its function has in this role.
+    pub fn fits(&self, pdu: &[u8], role: Role) -> bool {
+        pdu.first().is_some_and(|&function| self.length(function, role).of(pdu) == Some(pdu.len()))
+    }
+}

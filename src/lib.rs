@@ -1,0 +1,6 @@
+//! A Modbus RTU master.
+mod bus;
+mod error;
+mod frame;
+mod text;
+mod transport;

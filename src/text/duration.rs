@@ -1,0 +1,57 @@
+//! Durations with a unit: `300ms`, `2s`.
+
+use std::str::FromStr;
+use std::time::Duration;
+
+use crate::error::{Error, Result};
+
+/// Longer than any useful interval, and short enough that sums of instants cannot overflow.
+const LONGEST: Duration = Duration::from_secs(31 * 24 * 3600);
+
+/// A duration as written in a flag or a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Period(pub Duration);
+
+impl FromStr for Period {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let tidy = text.trim().to_lowercase();
+        // `1:30:00` parses too, but says nothing of its units.
+        let has_unit = tidy.ends_with(char::is_alphabetic);
+        let parsed = tidy.parse::<jiff::SignedDuration>().ok().filter(|_| has_unit);
+        match parsed.and_then(|signed| Duration::try_from(signed).ok()) {
+            Some(duration) if duration <= LONGEST => Ok(Self(duration)),
+            Some(_) => Err(Error::invalid(format!("`{text}` is longer than the limit of 31 days"))),
+            None => Err(Error::invalid(format!(
+                "`{text}` is not a duration with a unit, such as 300ms, 2s or 5m"
+            ))),
+        }
+    }
+}
+
+super::deserialize_from_str!(Period);
+
+/// A rough length of time for people: `850ms`, `12s`, `3m 05s`, `2h 10m`.
+pub fn rough(duration: Duration) -> String {
+    match duration.as_secs() {
+        0 => format!("{}ms", duration.as_millis()),
+        seconds @ ..60 => format!("{seconds}s"),
+        seconds @ ..3600 => format!("{}m {:02}s", seconds / 60, seconds % 60),
+        seconds => format!("{}h {:02}m", seconds / 3600, seconds % 3600 / 60),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_duration_needs_a_unit_and_no_sign() {
+        assert_eq!("1.5s".parse(), Ok(Period(Duration::from_millis(1500))));
+        assert_eq!("300 MS".parse(), Ok(Period(Duration::from_millis(300))));
+        for bad in ["300", "-1s", "1:30:00", "9999999h", "soon"] {
+            assert!(bad.parse::<Period>().is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! Why a port cannot be used, and what to do about it.
+
+use crate::error::{Error, ErrorKind};
+use crate::text::did_you_mean;
+
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub enum PortError {
+    #[error("port {0} does not exist")]
+    Missing(String),
+    #[error("port {0} is busy: another program has it open")]
+    Busy(String),
+    #[error("permission denied for port {0}")]
+    Forbidden(String),
+    #[error("cannot use {0} as a serial port: {1}")]
+    Unusable(String, String),
+    #[error("port {0} cannot switch RS485 direction that way: {1}")]
+    NoDirection(String, String),
+    #[error("cannot connect to {0}: {1}")]
+    Unreachable(String, String),
+    #[error("lost port {0}: {1}")]
+    Lost(String, String),
+}
+
+impl PortError {
+    fn help(&self) -> String {
+        match self {
+            Self::Missing(name) => {
+                let present = super::adapters().into_iter().map(|adapter| adapter.name);
+                let guess = did_you_mean(name, present.chain(["demo".to_owned()]));
+                let advice = "plug the adapter in; `rtuctl ports` lists what is there.";
+                guess.map_or(advice.into(), |guess| format!("{guess} Otherwise {advice}"))
+            }
+            Self::Busy(_) if cfg!(windows) => "close the other program, and try again.".into(),
+            Self::Busy(name) => {
+                format!("stop the other program; `lsof {name}` names it. It may be ModemManager.")
+            }
+            Self::Forbidden(name) => format!(
+                "join the group that `ls -lL {name}` shows, usually with \
+                 `sudo usermod -aG dialout $USER`, then log in again."
+            ),
+            Self::Unusable(..) => "`rtuctl ports` lists the serial ports.".into(),
+            Self::NoDirection(..) => {
+                "leave --rs485 out: most adapters switch by themselves.".into()
+            }
+            Self::Unreachable(..) => {
+                "check the gateway's address and port, and that it takes another client.".into()
+            }
+            Self::Lost(..) => "check the adapter's cable, or the gateway's network.".into(),
+        }
+    }
+}
+
+impl From<PortError> for Error {
+    fn from(error: PortError) -> Self {
+        Self::new(ErrorKind::Port, error.to_string()).with_help(error.help())
+    }
+}

@@ -1,0 +1,112 @@
+//! An open port: bytes out, and bytes in until a deadline.
+
+use std::io;
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::time::Instant;
+
+use super::alarm::Alarm;
+use super::{LineSettings, PortError};
+
+/// A port that takes no bytes for this long is as good as gone.
+const STUCK: Duration = Duration::from_secs(2);
+
+pub trait Bytes: AsyncRead + AsyncWrite + Unpin + Send {}
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Bytes for T {}
+
+/// A byte stream, with the controls that a serial port adds to one.
+pub trait Stream: Send {
+    fn bytes(&mut self) -> &mut dyn Bytes;
+
+    fn configure(&mut self, _settings: LineSettings) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Turns the RS485 driver on or off, and says whether that is this program's job.
+    fn drive(&mut self, _on: bool) -> io::Result<bool> {
+        Ok(false)
+    }
+}
+
+impl<T: Bytes> Stream for T {
+    fn bytes(&mut self) -> &mut dyn Bytes {
+        self
+    }
+}
+
+pub struct Line {
+    stream: Box<dyn Stream>,
+    name: String,
+    settings: LineSettings,
+    alarm: Alarm,
+}
+
+impl Line {
+    /// A line to something outside this process.
+    pub fn real(stream: impl Stream + 'static, name: &str, settings: LineSettings) -> Self {
+        Self { alarm: Alarm::precise(), ..Self::local(Box::new(stream), name, settings) }
+    }
+
+    /// A line within this process, which follows Tokio's clock when a test pauses it.
+    pub fn local(stream: Box<dyn Stream>, name: &str, settings: LineSettings) -> Self {
+        Self { stream, name: name.to_owned(), settings, alarm: Alarm::default() }
+    }
+
+    pub fn settings(&self) -> LineSettings {
+        self.settings
+    }
+
+    pub fn configure(&mut self, settings: LineSettings) -> Result<(), PortError> {
+        if settings != self.settings {
+            self.stream.configure(settings).map_err(|cause| self.lost(cause))?;
+            self.settings = settings;
+        }
+        Ok(())
+    }
+
+    pub async fn send(&mut self, bytes: &[u8]) -> Result<(), PortError> {
+        let switched = self.stream.drive(true).map_err(|cause| self.lost(cause))?;
+        let done_at = Instant::now() + self.settings.time_for(bytes.len());
+        let written = tokio::time::timeout(STUCK, self.stream.bytes().write_all(bytes)).await;
+        if switched {
+            self.alarm.wait_until(done_at).await;
+            self.stream.drive(false).map_err(|cause| self.lost(cause))?;
+        }
+        written.map_err(io::Error::from).and_then(|done| done).map_err(|cause| self.lost(cause))
+    }
+
+    /// Reads what has come, or returns 0 at the deadline. Safe to cancel.
+    pub async fn receive(
+        &mut self,
+        into: &mut [u8],
+        deadline: Instant,
+    ) -> Result<usize, PortError> {
+        let Self { stream, alarm, .. } = self;
+        let expiry = async {
+            if deadline <= Instant::now() {
+                // Lets the event loop notice bytes that came while nobody was reading.
+                tokio::task::yield_now().await;
+            }
+            alarm.wait_until(deadline).await;
+        };
+        let read = tokio::select! {
+            biased;
+            read = stream.bytes().read(into) => read,
+            () = expiry => return Ok(0),
+        };
+        match read {
+            Ok(0) => Err(self.lost("the other end closed it")),
+            Ok(count) => Ok(count),
+            Err(cause) => Err(self.lost(cause)),
+        }
+    }
+
+    pub async fn wait_until(&mut self, deadline: Instant) {
+        self.alarm.wait_until(deadline).await;
+    }
+
+    fn lost(&self, cause: impl ToString) -> PortError {
+        PortError::Lost(self.name.clone(), cause.to_string())
+    }
+}

@@ -1,0 +1,103 @@
+//! What `--port` names, and how each kind is opened.
+
+use std::fmt;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use super::socket::{self, HostPort};
+use super::{Direction, Line, LineSettings, PortError, Stream, serial};
+use crate::error::{Error, Result};
+use crate::text;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum PortName {
+    Serial(String),
+    RtuOverTcp(HostPort),
+    ModbusTcp(HostPort),
+    Demo,
+}
+
+impl PortName {
+    pub fn is_gateway(&self) -> bool {
+        matches!(self, Self::RtuOverTcp(_) | Self::ModbusTcp(_))
+    }
+}
+
+impl FromStr for PortName {
+    type Err = Error;
+
+    fn from_str(typed: &str) -> Result<Self> {
+        let typed = typed.trim();
+        match typed.split_once("://") {
+            Some((scheme, rest)) => match scheme.to_lowercase().as_str() {
+                "rtu-tcp" => Ok(Self::RtuOverTcp(HostPort::parse(rest, None)?)),
+                "tcp" => Ok(Self::ModbusTcp(HostPort::parse(rest, Some(502))?)),
+                _ => Err(Error::invalid(format!(
+                    "`{scheme}://` is not a kind of port: use rtu-tcp:// or tcp://"
+                ))),
+            },
+            None if typed.is_empty() => Err(Error::invalid("the port's name is empty")),
+            None if typed.eq_ignore_ascii_case("demo") => Ok(Self::Demo),
+            None => Ok(Self::Serial(typed.to_owned())),
+        }
+    }
+}
+
+impl fmt::Display for PortName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Serial(path) => f.write_str(path),
+            Self::RtuOverTcp(at) => write!(f, "rtu-tcp://{at}"),
+            Self::ModbusTcp(at) => write!(f, "tcp://{at}"),
+            Self::Demo => f.write_str("demo"),
+        }
+    }
+}
+
+text::deserialize_from_str!(PortName);
+
+/// Something in this process that stands in for a port.
+pub trait LocalPort: Send + Sync {
+    fn connect(&self, settings: LineSettings) -> Result<Box<dyn Stream>, PortError>;
+}
+
+#[derive(Clone)]
+pub enum Endpoint {
+    Serial(Direction),
+    Socket(HostPort),
+    Local(Arc<dyn LocalPort>),
+}
+
+/// All that it takes to open a port, and to open it again.
+#[derive(Clone)]
+pub struct Port {
+    pub name: PortName,
+    pub endpoint: Endpoint,
+}
+
+impl Port {
+    /// `demo` is called only for the port of that name.
+    pub fn new(
+        name: PortName,
+        direction: Direction,
+        demo: impl FnOnce() -> Result<Arc<dyn LocalPort>>,
+    ) -> Result<Self> {
+        let endpoint = match &name {
+            PortName::Serial(_) => Endpoint::Serial(direction),
+            PortName::RtuOverTcp(at) | PortName::ModbusTcp(at) => Endpoint::Socket(at.clone()),
+            PortName::Demo => Endpoint::Local(demo()?),
+        };
+        Ok(Self { name, endpoint })
+    }
+
+    pub async fn open(&self, settings: LineSettings) -> Result<Line, PortError> {
+        let name = self.name.to_string();
+        Ok(match &self.endpoint {
+            Endpoint::Serial(direction) => {
+                Line::real(serial::open(&name, settings, *direction)?, &name, settings)
+            }
+            Endpoint::Socket(at) => Line::real(socket::connect(at, &name).await?, &name, settings),
+            Endpoint::Local(local) => Line::local(local.connect(settings)?, &name, settings),
+        })
+    }
+}
