@@ -78,6 +78,11 @@ impl Source {
         self.text.bytes().take(offset).filter(|&byte| byte == b'\n').count() + 1
     }
 
+    /// The offset of each line, for finding many lines at once.
+    pub fn line_starts(&self) -> Vec<usize> {
+        std::iter::once(0).chain(self.text.match_indices('\n').map(|(at, _)| at + 1)).collect()
+    }
+
     fn line_around(&self, offset: usize) -> (&str, &str) {
         let (before, after) = self.text.split_at_checked(offset).unwrap_or(("", &self.text));
         (before.rsplit('\n').next().unwrap_or(""), after.split('\n').next().unwrap_or(""))

@@ -1,0 +1,184 @@
+//! From what a person typed to a point's raw content. Nothing is ever rounded.
+
+use rust_decimal::Decimal;
+
+use super::list::List;
+use super::storage::widen;
+use super::{Codec, DataType, Form, Raw};
+use crate::error::{Error, Result};
+use crate::text;
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Typed {
+    pub raw: Raw,
+    /// A unit after the number, which must turn out to be the point's.
+    pub unit: Option<String>,
+}
+
+impl Codec {
+    pub fn parse(&self, typed: &str) -> Result<Typed> {
+        let word = typed.trim();
+        let says_off = ["off", "of"].iter().any(|off| word.eq_ignore_ascii_case(off));
+        let mut unit = None;
+        let raw = match (&self.form, self.off) {
+            (_, Some(off)) if says_off => return Ok(Typed { raw: Raw::Int(off), unit }),
+            (Form::Text, _) => self.parse_text(typed)?,
+            _ if word.is_empty() => return Err(Error::invalid("the value is missing")),
+            (Form::Number, _) => {
+                let (number, suffix) = split_unit(word);
+                unit = suffix;
+                self.parse_number(&number)?
+            }
+            (Form::Switch, _) => Raw::Int(parse_switch(word)?),
+            (Form::Choice(list), _) => Raw::Int(parse_choice(list, word)?),
+            (Form::Flags(list), _) => Raw::Int(parse_flags(list, word)?),
+            (Form::Clock, _) => Raw::Int(parse_clock(word)?),
+            (Form::LetterNumber, _) => Raw::Int(parse_letter_number(word)?),
+        };
+        let (least, most) = self.storage.integer_range();
+        match raw {
+            // Typed as a threshold, it would switch the function off unasked.
+            Raw::Int(code) if code != 0 && self.off == Some(code) => Err(Error::invalid(format!(
+                "{word} is the code for off: write `off` if you mean that"
+            ))),
+            Raw::Int(code) if !(least..=most).contains(&code) => Err(out_of_range(word)),
+            raw => Ok(Typed { raw, unit }),
+        }
+    }
+
+    fn parse_text(&self, typed: &str) -> Result<Raw> {
+        let room = self.storage.size;
+        if typed.len() > room || typed.contains('\0') {
+            return Err(Error::invalid(format!("the text does not fit in {room} bytes")));
+        }
+        Ok(Raw::Text(typed.trim_end_matches(' ').to_owned()))
+    }
+
+    fn parse_number(&self, typed: &str) -> Result<Raw> {
+        let digits = self.with_decimal_point(typed)?;
+        let unscaled = self.scale == Decimal::ONE && self.offset.is_zero();
+        if let (false, true, Ok(number)) =
+            (self.storage.data_type.is_integer(), unscaled, digits.parse())
+        {
+            return self.exact_float(typed, number);
+        }
+        let amount = text::integer(&digits)
+            .and_then(|whole| Decimal::try_from_i128_with_scale(whole, 0).ok())
+            .or_else(|| Decimal::from_str_exact(&digits).ok())
+            .or_else(|| Decimal::from_scientific(&digits).ok())
+            .ok_or_else(|| Error::invalid(format!("`{typed}` is not a number")))?;
+        let steps = amount.checked_sub(self.offset).and_then(|above| above.checked_div(self.scale));
+        let steps = steps.ok_or_else(|| out_of_range(typed))?;
+        if !self.storage.data_type.is_integer() {
+            return self.exact_float(typed, steps.to_string().parse().unwrap_or(f64::NAN));
+        }
+        let below = steps.floor().mantissa();
+        match [below, below + 1].map(|code| self.amount(&Raw::Int(code))) {
+            [Some(exact), _] if exact == amount => Ok(Raw::Int(below)),
+            [Some(one), Some(other)] => Err(too_fine(typed, one.min(other), one.max(other))),
+            _ => Err(out_of_range(typed)),
+        }
+    }
+
+    fn with_decimal_point(&self, typed: &str) -> Result<String> {
+        let thousands = typed.split_once(',').is_some_and(|(whole, rest)| {
+            rest.len() == 3 && !whole.trim_start_matches(['-', '+']).starts_with('0')
+        });
+        if thousands && self.scale.scale() < 3 {
+            let (decimal, whole) = (typed.replace(',', "."), typed.replace(',', ""));
+            return Err(Error::invalid(format!("`{typed}` could be {decimal} or {whole}")));
+        }
+        Ok(typed.replace(',', "."))
+    }
+
+    fn exact_float(&self, typed: &str, number: f64) -> Result<Raw> {
+        let single = number as f32;
+        let held = if self.storage.data_type == DataType::F32 { widen(single) } else { number };
+        if !held.is_finite() {
+            return Err(out_of_range(typed));
+        }
+        if held == number || f64::from(single) == number {
+            return Ok(Raw::Float(held));
+        }
+        let other = widen(if held < number { single.next_up() } else { single.next_down() });
+        let shown = |number: f64| self.decode(&Raw::Float(number));
+        Err(too_fine(typed, shown(held.min(other)), shown(held.max(other))))
+    }
+}
+
+fn out_of_range(typed: &str) -> Error {
+    Error::invalid(format!("{typed} is out of range"))
+}
+
+fn too_fine(typed: &str, below: impl std::fmt::Display, above: impl std::fmt::Display) -> Error {
+    Error::invalid(format!(
+        "{typed} is finer than the device can hold; the nearest values are {below} and {above}"
+    ))
+}
+
+/// `−18,5 °C` as `-18,5` and `°C`.
+fn split_unit(typed: &str) -> (String, Option<String>) {
+    let typed = typed.replace(['−', '–'], "-");
+    let is_number = text::integer(&typed).is_some() || typed.parse::<f64>().is_ok();
+    let end = typed.find(|c: char| !c.is_ascii_digit() && !"+-.,".contains(c));
+    match end.filter(|&end| end > 0 && !is_number).map(|end| typed.split_at(end)) {
+        Some((number, unit)) if !unit.contains(|c: char| c.is_ascii_digit()) => {
+            (number.to_owned(), Some(unit.trim().to_owned()))
+        }
+        _ => (typed, None),
+    }
+}
+
+fn parse_switch(typed: &str) -> Result<i128> {
+    match typed.to_lowercase().as_str() {
+        "on" | "true" | "yes" | "1" => Ok(1),
+        "off" | "of" | "false" | "no" | "0" => Ok(0),
+        _ => Err(Error::invalid(format!("`{typed}` is neither on nor off"))),
+    }
+}
+
+fn unknown_label(list: &List, typed: &str) -> Error {
+    let guess = text::did_you_mean(typed, list.labels()).map(|guess| format!("; {guess}"));
+    Error::invalid(format!("`{typed}` is not one of its choices{}", guess.unwrap_or_default()))
+}
+
+fn parse_choice(list: &List, typed: &str) -> Result<i128> {
+    let code = || text::integer(typed.strip_prefix("unknown_").unwrap_or(typed));
+    list.find(typed).or_else(code).ok_or_else(|| unknown_label(list, typed))
+}
+
+fn parse_flags(list: &List, typed: &str) -> Result<i128> {
+    if let Some(word) = text::integer(typed) {
+        return Ok(word);
+    }
+    let mut labels = typed.split([',', '|', '+']).map(str::trim).filter(|label| *label != "none");
+    labels.try_fold(0, |word, label| {
+        let numbered =
+            || text::integer(label.strip_prefix("bit_")?).filter(|n| (0..64).contains(n));
+        let bit = list.find(label).or_else(numbered).ok_or_else(|| unknown_label(list, label))?;
+        Ok(word | 1 << bit)
+    })
+}
+
+/// `6:30`, or the panel's `6.30`. `6.3` and a bare `6` have two readings each, so neither passes.
+fn parse_clock(typed: &str) -> Result<i128> {
+    let digits = |part: &str| part.parse::<u16>().ok().filter(|_| !part.starts_with('+'));
+    let parts = typed.split_once([':', '.', ',']).filter(|(_, small)| small.len() == 2);
+    match parts.map(|(large, small)| (digits(large), digits(small))) {
+        Some((Some(large), Some(small @ ..60))) => Ok(i128::from(large) * 100 + i128::from(small)),
+        _ if typed == "0" => Ok(0),
+        _ => Err(Error::invalid(format!(
+            "`{typed}` is not a time: write it as 6:30, with two digits from 00 to 59 after the colon"
+        ))),
+    }
+}
+
+fn parse_letter_number(typed: &str) -> Result<i128> {
+    match typed
+        .split_at_checked(1)
+        .map(|(letter, number)| (letter.as_bytes(), number.parse::<u8>()))
+    {
+        Some((&[letter], Ok(number))) => Ok(u16::from_be_bytes([letter, number]).into()),
+        _ => Err(Error::invalid(format!("`{typed}` is not a letter and a number, such as A30"))),
+    }
+}

@@ -1,0 +1,145 @@
+//! What a profile says of a device besides its points.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use rust_decimal::Decimal;
+
+use super::{Codec, Condition, Point, PointId, Raw};
+use crate::frame::{Address, ByteFunctions, CrcOrder, Exception, Request, Span, Table};
+use crate::text;
+use crate::transport::{Baud, LineSettings, Parity, StopBits};
+
+text::keywords! {
+    pub enum CrcChoice { Auto = "auto", Little = "little", Big = "big" }
+}
+
+text::keywords! {
+    /// When a new communication setting takes effect.
+    pub enum Applies { AtOnce = "at_once", AfterPowerCycle = "after_power_cycle", Unknown = "unknown" }
+}
+
+#[derive(Debug, Clone)]
+pub struct LineDefaults {
+    pub settings: LineSettings,
+    pub stop_bits_without_parity: Option<StopBits>,
+    pub address: Address,
+    /// Where the device is usually found, which a general scan takes extra care over.
+    pub usual_addresses: Vec<Address>,
+    /// What the device can be set to.
+    pub bauds: Vec<Baud>,
+    pub parities: Vec<Parity>,
+    pub silence: Duration,
+    pub silence_after: Duration,
+    pub timeout: Duration,
+    pub interval: Duration,
+    /// The manual's order.
+    pub crc_order: CrcOrder,
+    /// Whether some units use the other one.
+    pub crc_fallback: bool,
+    /// Added to the advice when it does not answer.
+    pub no_reply_hint: Option<String>,
+}
+
+impl LineDefaults {
+    pub fn settings_for(&self, baud: Baud, parity: Parity) -> LineSettings {
+        let special = self.stop_bits_without_parity.filter(|_| parity == Parity::None);
+        LineSettings { baud, parity, stop_bits: special.unwrap_or(self.settings.stop_bits) }
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Protocol {
+    /// Registers in one read.
+    pub max_read: u16,
+    /// 6 or 16, where the device takes only one of them.
+    pub write_function: Option<u8>,
+    pub byte_functions: Option<ByteFunctions>,
+    /// The exception that means "this point does not exist in this configuration".
+    pub unavailable: Option<Exception>,
+    pub exception_meanings: BTreeMap<u8, String>,
+    /// The register and value to write once after settings have changed.
+    pub commit: Option<(Span, u16)>,
+    pub broadcast: bool,
+    /// Refuse a write when the old value is out of range, a sign of another register map.
+    pub check_old_value: bool,
+}
+
+impl Protocol {
+    pub fn max_read(&self, table: Table) -> u16 {
+        if table.cell_size() == 2 { self.max_read } else { table.max_read() }
+    }
+
+    pub fn write(&self, span: Span, data: &[u8]) -> Request {
+        Request::write(
+            span,
+            data,
+            span.table() == Table::Holding && self.write_function == Some(16),
+        )
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Action {
+    pub name: String,
+    pub description: String,
+    pub span: Span,
+    pub data: Vec<u8>,
+    /// The switch that it flips, if sending it twice undoes it.
+    pub toggles: Option<PointId>,
+    /// What holds once it has worked.
+    pub leads_to: Option<Condition>,
+}
+
+/// A ring of fault records.
+#[derive(Debug, Clone)]
+pub struct History {
+    /// Holds the number of the slot that is written next.
+    pub pointer: PointId,
+    pub slots: Vec<Span>,
+    /// Each field's address is its offset in the record.
+    pub fields: Vec<Point>,
+    /// The field that says what happened.
+    pub fault_field: usize,
+}
+
+/// Samples taken at a fixed rate.
+#[derive(Debug, Clone)]
+pub struct Series {
+    pub description: String,
+    pub span: Span,
+    pub codec: Codec,
+    pub unit: String,
+    /// The option that picks the interval, if one does.
+    pub interval_option: Option<String>,
+    /// Milliseconds between samples, by the option's choice; under "" if there is no option.
+    pub intervals: BTreeMap<String, Decimal>,
+    /// Why there may be nothing in it.
+    pub empty_hint: Option<String>,
+}
+
+/// The points that hold the device's own line settings.
+#[derive(Debug, Clone)]
+pub struct Comms {
+    pub address: Option<PointId>,
+    pub baud: Option<PointId>,
+    pub parity: Option<PointId>,
+    pub address_applies: Applies,
+    /// Where to change what the bus cannot.
+    pub note: Option<String>,
+}
+
+impl Comms {
+    pub fn holds(&self, id: PointId) -> bool {
+        [self.address, self.baud, self.parity].contains(&Some(id))
+    }
+}
+
+/// Something that is true of this device and of few others.
+#[derive(Debug, Clone)]
+pub enum Rule {
+    /// The point holds a documented value, or this very one.
+    Holds(PointId, Option<Raw>),
+    /// This read gets no data.
+    Refuses(Span),
+}

@@ -1,0 +1,91 @@
+//! Which values a point may hold.
+
+use rust_decimal::Decimal;
+
+use super::{Form, Limit, Point, PointId, Profile, Raw, Snapshot};
+use crate::text;
+
+impl Profile {
+    /// A live limit that `state` lacks is replaced by the furthest that it could be.
+    fn bound(
+        &self,
+        point: &Point,
+        side: fn(&Point) -> Option<Limit>,
+        state: Option<&Snapshot>,
+    ) -> Option<Decimal> {
+        match side(point)? {
+            Limit::Fixed(amount) => Some(amount),
+            Limit::Live(id) => match (state.and_then(|state| state.get(id)), side(&self[id])) {
+                (Some(raw), _) if self[id].codec.is_off(raw) => None,
+                (Some(raw), _) => self[id].codec.amount(raw),
+                (None, Some(Limit::Fixed(amount))) => Some(amount),
+                (None, _) => None,
+            },
+        }
+    }
+
+    fn bounds(&self, id: PointId, state: Option<&Snapshot>) -> [Option<Decimal>; 2] {
+        [
+            self.bound(&self[id], |point| point.min, state),
+            self.bound(&self[id], |point| point.max, state),
+        ]
+    }
+
+    /// Whether `raw` is documented and in range, with live limits as in `state`.
+    pub fn permits(&self, id: PointId, raw: &Raw, state: Option<&Snapshot>) -> bool {
+        let codec = &self[id].codec;
+        match (&codec.form, raw) {
+            _ if codec.is_off(raw) => true,
+            _ if codec.decode(raw).problem().is_some() => false,
+            (Form::Choice(list), Raw::Int(code)) => list.get(*code).is_some(),
+            _ => match (self.bounds(id, state), codec.amount(raw)) {
+                ([None, None], _) => true,
+                ([min, max], Some(amount)) => {
+                    min.is_none_or(|min| amount >= min) && max.is_none_or(|max| amount <= max)
+                }
+                (_, None) => false,
+            },
+        }
+    }
+
+    /// What `permits` lets through, in words.
+    pub fn permitted(&self, id: PointId, state: Option<&Snapshot>) -> String {
+        let codec = &self[id].codec;
+        match &codec.form {
+            Form::Switch => "on or off".into(),
+            Form::Choice(list) => {
+                text::list(list.items.iter().map(|(number, item)| match &item.code {
+                    Some(code) => format!("{} ({number}, {code})", item.label),
+                    None => format!("{} ({number})", item.label),
+                }))
+            }
+            Form::Flags(list) => format!("none, or any of {}", text::list(list.labels())),
+            Form::Text => format!("text of up to {} bytes", codec.storage.size),
+            Form::LetterNumber => "a letter and a number".into(),
+            Form::Number | Form::Clock => {
+                let off = if codec.off.is_some() { "off, or " } else { "" };
+                format!("{off}{}", self.range_in_words(id, state))
+            }
+        }
+    }
+
+    fn range_in_words(&self, id: PointId, state: Option<&Snapshot>) -> String {
+        let (point, [min, max]) = (&self[id], self.bounds(id, state));
+        let codec = &point.codec;
+        let (least, most) = codec.storage.integer_range();
+        let mut ends = [least, most].map(|code| codec.amount(&Raw::Int(code)));
+        ends.sort();
+        let end = |bound: Option<Decimal>, limit: Option<Limit>, widest: Option<Decimal>| {
+            let widest = widest.filter(|_| codec.storage.data_type.is_integer());
+            let shown = bound.or(widest).map_or("any".into(), |amount| codec.show(amount));
+            match limit {
+                Some(Limit::Live(other)) if state.is_some() => {
+                    format!("{shown} ({})", self[other].name)
+                }
+                Some(Limit::Live(other)) => self[other].name.clone(),
+                _ => shown,
+            }
+        };
+        format!("{} to {}", end(min, point.min, ends[0]), end(max, point.max, ends[1]))
+    }
+}

@@ -1,0 +1,59 @@
+//! No two things may claim the same bits.
+
+use toml::Spanned;
+
+use super::Loader;
+use super::points::Origin;
+use crate::error::Result;
+use crate::frame::Span;
+use crate::profile::Profile;
+
+struct Claim<'a> {
+    span: Span,
+    /// The bits that it takes, of a value that it may share with other fields.
+    mask: u64,
+    name: &'a str,
+    at: &'a Spanned<i64>,
+}
+
+impl Loader<'_> {
+    pub(super) fn check_overlaps(&self, profile: &Profile, origins: &[Origin]) -> Result<()> {
+        let whole = |span, name, at| Claim { span, mask: u64::MAX, name, at };
+        let mut claims = Vec::new();
+        for (point, (written, _)) in profile.points.iter().zip(origins) {
+            let mask = point
+                .codec
+                .storage
+                .bits
+                .map_or(u64::MAX, |(low, high)| u64::MAX >> (63 - high) >> low << low);
+            claims.push(Claim { span: point.span, mask, name: &point.name, at: &written.address });
+        }
+        if let (Some(history), Some(written)) = (&profile.history, &self.file.history) {
+            claims.extend(
+                history.slots.iter().map(|&slot| whole(slot, "the history", &written.address)),
+            );
+        }
+        if let (Some(series), Some(written)) = (&profile.series, &self.file.series) {
+            claims.push(whole(series.span, "the series", &written.address));
+        }
+        claims.sort_by_key(|claim| (claim.span, claim.at.span().start));
+
+        let mut taken = 0;
+        for pair in claims.windows(2) {
+            let [earlier, later] = pair else { continue };
+            taken |= earlier.mask;
+            if !earlier.span.overlaps(later.span) {
+                taken = 0;
+            } else if earlier.span != later.span || taken & later.mask != 0 {
+                let line = self.source.line_of(earlier.at.span().start);
+                let message = format!(
+                    "{} overlaps {} (line {line}) at {}",
+                    later.name, earlier.name, later.span
+                );
+                let help = "points may share an address only as `bits` fields that do not meet.";
+                return Err(self.source.error(later.at, message).with_help(help));
+            }
+        }
+        Ok(())
+    }
+}

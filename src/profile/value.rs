@@ -1,0 +1,52 @@
+//! A point's value as people and scripts see it.
+
+use std::fmt;
+
+use rust_decimal::Decimal;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Value {
+    /// Exact, with the point's decimals.
+    Number(Decimal),
+    /// Always finite.
+    Float(f64),
+    Switch(bool),
+    /// A label, a time, or the device's own text.
+    Text(String),
+    Flags(Vec<String>),
+    Off,
+    /// No value, and why.
+    Missing(String),
+}
+
+impl Value {
+    pub fn as_f64(&self) -> Option<f64> {
+        match self {
+            Self::Number(number) => number.to_string().parse().ok(),
+            Self::Float(number) => Some(*number),
+            _ => None,
+        }
+    }
+
+    pub fn is_number(&self) -> bool {
+        matches!(self, Self::Number(_) | Self::Float(_))
+    }
+
+    pub fn problem(&self) -> Option<&str> {
+        if let Self::Missing(reason) = self { Some(reason) } else { None }
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Float(number) => write!(f, "{number:?}"),
+            Self::Switch(true) => f.write_str("on"),
+            Self::Switch(false) | Self::Off => f.write_str("off"),
+            Self::Text(text) | Self::Missing(text) => f.write_str(text),
+            Self::Flags(labels) if labels.is_empty() => f.write_str("none"),
+            Self::Flags(labels) => f.write_str(&labels.join(", ")),
+        }
+    }
+}
