@@ -1,6 +1,28 @@
-//! A Modbus RTU master.
+//! A Modbus RTU master that reads devices by name, through the profiles of the `rtuctl` command.
+//!
+//! ```
+//! # #[tokio::main(flavor = "current_thread")]
+//! # async fn main() -> Result<(), rtuctl::Error> {
+//! let mut freezer = rtuctl::Connection::new("demo", "ascon-y39").address(3).open().await?;
+//! let readings = freezer.read(&["SP"]).await?;
+//! assert_eq!(readings[0].to_string(), "-20.0 °C");
+//! # Ok(())
+//! # }
+//! ```
+
+mod api;
 mod bus;
+mod catalog;
+mod device;
 mod error;
 mod frame;
+mod poll;
+mod profile;
+mod scan;
+mod sim;
+mod sniff;
 mod text;
 mod transport;
+
+pub use api::{Client, Connection, Reading};
+pub use error::{Error, ErrorKind};

@@ -1,0 +1,103 @@
+//! A failed exchange in the user's terms, with what to try next.
+
+use crate::bus::{BusError, Crc, Target, Trouble};
+use crate::error::{Error, ErrorKind};
+use crate::frame::{Exception, Message, Request, Role};
+use crate::profile::{Profile, layouts_of};
+use crate::text::{counted, shell_word};
+use crate::transport::PortName;
+
+pub fn explain(
+    error: BusError,
+    port: &PortName,
+    target: &Target,
+    profile: Option<&Profile>,
+) -> Error {
+    let name = profile.map_or("the device", |profile| &profile.name);
+    let who = format!("{name} at address {}", target.address);
+    match error {
+        BusError::Port(lost) => lost.into(),
+        BusError::Refused(exception, request) => refusal(&who, exception, &request, profile),
+        BusError::NoReply { trouble, tries } => {
+            let line = if port.is_gateway() { String::new() } else { format!("{}, ", target.line) };
+            let tries = counted(tries as usize, "try", "tries");
+            let (kind, valid) = if trouble.is_garbled() {
+                (ErrorKind::BadFrame, "valid ")
+            } else {
+                (ErrorKind::Timeout, "")
+            };
+            Error::new(kind, format!("no {valid}reply from {who} ({port}, {line}{tries})"))
+                .with_help(remedy(trouble, port, target, profile))
+        }
+    }
+}
+
+fn remedy(trouble: Trouble, port: &PortName, target: &Target, profile: Option<&Profile>) -> String {
+    let port = shell_word(&port.to_string()).into_owned();
+    let device = profile.map(|profile| format!(" -d {}", shell_word(&profile.handle)));
+    let scan = format!("`rtuctl scan{} -p {port}`", device.unwrap_or_default());
+    let step = match trouble {
+        Trouble::Silence | Trouble::OnlyEcho => {
+            format!("Check power and swap A and B, or run {scan}.")
+        }
+        Trouble::GatewayGaveUp => {
+            format!("Check the gateway's line settings and wiring, or run {scan}.")
+        }
+        Trouble::Garbage => {
+            format!("The baud rate or parity may be wrong, or A and B swapped: run {scan}.")
+        }
+        Trouble::NeverQuiet => {
+            format!(
+                "Listen for another master with `rtuctl sniff -p {port}`, check the line's bias, then run {scan}."
+            )
+        }
+        Trouble::OtherAddress(other) => format!("Try `-a {other}`, or run {scan}."),
+        Trouble::Late => "Raise --timeout.".into(),
+        Trouble::WrongShape => {
+            format!("It may be another kind of device: run `rtuctl scan -p {port}`.")
+        }
+        Trouble::BadCrc => format!(
+            "Check termination and shielding. Two devices on one address look like this too: run {scan}."
+        ),
+    };
+    let mut help = format!("{trouble}. {step}");
+    if let (Trouble::Silence | Trouble::OnlyEcho, Some(line)) =
+        (trouble, profile.map(|profile| &profile.line))
+    {
+        if line.crc_fallback && matches!(target.crc, Crc::Known(_)) && target.slowest.is_zero() {
+            help.push_str(" Leave out --crc-order to try both orders.");
+        }
+        help.extend(line.no_reply_hint.iter().map(|hint| format!(" {hint}")));
+    }
+    help
+}
+
+fn refusal(who: &str, exception: Exception, request: &Request, profile: Option<&Profile>) -> Error {
+    let own = profile.and_then(|profile| profile.protocol.exception_meanings.get(&exception.0));
+    let meaning = own.cloned().unwrap_or_else(|| exception.meaning());
+    let what = match layouts_of(profile).explain(request.pdu(), Role::Request) {
+        Message::Read(span) => format!("to read {span}"),
+        Message::Write(span, _) => format!("to write {span}"),
+        _ => format!("function {}", request.shape().function()),
+    };
+    let help = match (exception, profile) {
+        (Exception::FUNCTION | Exception::ADDRESS, Some(_)) => Some(
+            "it may be another kind of device, or other firmware: `rtuctl scan` names what it knows.",
+        ),
+        (Exception::FUNCTION, None) => {
+            Some("try the other table, or for a write the other --function.")
+        }
+        (Exception::ADDRESS, None) => Some(
+            "ADDRESS is the one on the wire, which is often one less than a manual's register number.",
+        ),
+        (Exception::VALUE, _) => {
+            Some("check the value, or the count, against the device's manual.")
+        }
+        _ => None,
+    };
+    Error::new(
+        ErrorKind::Exception,
+        format!("{who} refused {what}: exception {} ({meaning})", exception.0),
+    )
+    .with_any_help(help.map(Into::into))
+}

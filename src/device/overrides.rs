@@ -1,0 +1,72 @@
+//! What the user says about a connection, over the profile's defaults.
+
+use std::time::Duration;
+
+use crate::bus::{Crc, Target, fences_from};
+use crate::frame::{Address, CrcOrder};
+use crate::profile::{CrcChoice, Profile};
+use crate::transport::{Baud, LineSettings, Parity, StopBits};
+
+#[derive(Debug, Clone, Default)]
+pub struct Overrides {
+    pub baud: Option<Baud>,
+    pub parity: Option<Parity>,
+    pub stop_bits: Option<StopBits>,
+    pub timeout: Option<Duration>,
+    pub gap: Option<Duration>,
+    pub retries: Option<u8>,
+    pub crc_order: Option<CrcChoice>,
+    /// Of two with one name, the later counts.
+    pub options: Vec<(String, String)>,
+}
+
+impl Overrides {
+    /// These, and `weaker` where these are silent.
+    pub fn over(&self, weaker: &Self) -> Self {
+        Self {
+            baud: self.baud.or(weaker.baud),
+            parity: self.parity.or(weaker.parity),
+            stop_bits: self.stop_bits.or(weaker.stop_bits),
+            timeout: self.timeout.or(weaker.timeout),
+            gap: self.gap.or(weaker.gap),
+            retries: self.retries.or(weaker.retries),
+            crc_order: self.crc_order.or(weaker.crc_order),
+            options: [&weaker.options[..], &self.options].concat(),
+        }
+    }
+
+    pub fn line(&self, profile: Option<&Profile>) -> LineSettings {
+        let usual = profile.map(|profile| profile.line.settings).unwrap_or_default();
+        let (baud, parity) = (self.baud.unwrap_or(usual.baud), self.parity.unwrap_or(usual.parity));
+        let usual = profile.map_or(usual, |profile| profile.line.settings_for(baud, parity));
+        LineSettings { baud, parity, stop_bits: self.stop_bits.unwrap_or(usual.stop_bits) }
+    }
+
+    pub fn crc(&self, profile: Option<&Profile>) -> Crc {
+        let line = profile.map(|profile| &profile.line);
+        let manual = line.map_or(CrcOrder::Little, |line| line.crc_order);
+        match self.crc_order {
+            Some(CrcChoice::Little) => Crc::Known(CrcOrder::Little),
+            Some(CrcChoice::Big) => Crc::Known(CrcOrder::Big),
+            Some(CrcChoice::Auto) => Crc::Trying(manual),
+            None if line.is_some_and(|line| line.crc_fallback) => Crc::Trying(manual),
+            None => Crc::Known(manual),
+        }
+    }
+
+    pub fn target(&self, profile: Option<&Profile>, address: Option<Address>) -> Target {
+        let address = address.or(profile.map(|profile| profile.line.address)).unwrap_or(Address(1));
+        let mut target = Target::new(address, self.line(profile));
+        if let Some(profile) = profile {
+            target.silence = profile.line.silence;
+            target.silence_after = profile.line.silence_after;
+            target.timeout = profile.line.timeout;
+            target.fences = fences_from(profile.sample_reads());
+        }
+        target.crc = self.crc(profile);
+        target.gap = self.gap;
+        target.timeout = self.timeout.unwrap_or(target.timeout);
+        target.retries = self.retries.unwrap_or(target.retries);
+        target
+    }
+}

@@ -1,0 +1,243 @@
+//! Registers, coils and frames of a device that needs no profile.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::apply::{check_broadcast_order, unconfirmed};
+use super::{Outcome, Overrides, Stop, explain};
+use crate::bus::{Bus, BusError, Crc, Target, Urgency, WriteError, fences_from};
+use crate::error::{Error, ErrorKind, Result};
+use crate::frame::{self, Address, CrcOrder, Exception, Layouts, Message, Request, Role, Span};
+use crate::profile::Profile;
+
+/// Enough for the most demanding device known. An unknown one that misses a read gets a retry,
+/// but a write has only one chance.
+pub const CAUTIOUS_SILENCE: Duration = Duration::from_millis(50);
+
+pub(super) fn broadcast_unconfirmed() -> Error {
+    Error::new(ErrorKind::Unconfirmed, "a broadcast gets no reply, so it stays unconfirmed")
+        .with_help("read each device to see whether it took the value.")
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct RawWrite {
+    /// What was there, if it could be read.
+    pub old: Option<Vec<u8>>,
+    pub outcome: Outcome,
+    pub failure: Option<Error>,
+}
+
+pub struct RawDevice {
+    pub target: Target,
+    /// Gives line settings and limits, if the user named one.
+    pub profile: Option<Arc<Profile>>,
+}
+
+impl RawDevice {
+    pub fn new(
+        profile: Option<Arc<Profile>>,
+        address: Option<Address>,
+        overrides: &Overrides,
+    ) -> Result<Self> {
+        let target = overrides.target(profile.as_deref(), address);
+        if target.address == Address::BROADCAST {
+            check_broadcast_order(target.crc)?;
+        }
+        Ok(Self { target, profile })
+    }
+
+    fn explain(&self, bus: &Bus, error: BusError) -> Error {
+        explain(error, bus.port(), &self.target, self.profile.as_deref())
+    }
+
+    fn take_care(&mut self) {
+        if self.profile.is_none() {
+            self.target.silence = CAUTIOUS_SILENCE;
+        }
+    }
+
+    /// Without a profile, the only addresses known to be safe to read are those asked for.
+    fn fence_within(&mut self, span: Span) {
+        if self.profile.is_none() {
+            self.target.fences = fences_from((1..=4).filter_map(|count| span.pieces(count).next()));
+        }
+    }
+
+    pub fn frame(&self, request: &Request) -> Vec<u8> {
+        frame::seal(self.target.address, request.pdu(), self.target.crc.order())
+    }
+
+    /// Reads in pieces of at most `limit` that never cut a value of `step` addresses, and in
+    /// smaller ones if the device refuses the count.
+    pub async fn read(
+        &mut self,
+        bus: &mut Bus,
+        span: Span,
+        step: u16,
+        limit: Option<u16>,
+    ) -> Result<Vec<u8>> {
+        let known = self.profile.as_ref().map(|profile| profile.protocol.max_read(span.table()));
+        let most = span.table().max_read();
+        let mut size = limit.or(known).unwrap_or(most).min(most);
+        let (mut data, mut rest) = (Vec::new(), Some(span));
+        self.fence_within(span);
+        while let Some(piece) =
+            rest.and_then(|rest| rest.pieces((size / step).max(1) * step).next())
+        {
+            match bus.read(&mut self.target, piece).await {
+                Ok(more) => {
+                    data.extend(more);
+                    let left = usize::from(span.last() - piece.last());
+                    rest = piece
+                        .last()
+                        .checked_add(1)
+                        .and_then(|next| Span::new(span.table(), next, left));
+                }
+                Err(BusError::Refused(Exception::VALUE, _)) if piece.count() > step.into() => {
+                    size = piece.count() as u16 / 2;
+                }
+                Err(error) => return Err(self.explain(bus, error)),
+            }
+            self.take_care();
+        }
+        Ok(data)
+    }
+
+    /// What `span` holds, or `None` if the device refuses to tell. This read also shows whether
+    /// the adapter echoes, which must be known before a write.
+    async fn peek(&mut self, bus: &mut Bus, span: Span) -> Result<Option<Vec<u8>>> {
+        match self.read(bus, span, 1, None).await {
+            Err(error) if error.kind() == ErrorKind::Exception => Ok(None),
+            read => read.map(Some),
+        }
+    }
+
+    /// Makes `frame` right for a device whose CRC order is found by trying.
+    pub async fn settle_crc_order(&mut self, bus: &mut Bus) -> Result<()> {
+        match (self.target.crc, self.target.fences.first().cloned()) {
+            (Crc::Trying(_), Some(read)) => match bus.ask(&mut self.target, &read).await {
+                Ok(_) | Err(BusError::Refused(..)) => Ok(()),
+                Err(error) => Err(self.explain(bus, error)),
+            },
+            _ => Ok(()),
+        }
+    }
+
+    async fn broadcast(&mut self, bus: &mut Bus, request: &Request) -> Result<Error> {
+        match bus.broadcast(&self.target, request).await {
+            Ok(()) => Ok(broadcast_unconfirmed()),
+            Err(WriteError::NotDone(cause)) => Err(self.explain(bus, cause)),
+            Err(WriteError::Unknown(cause)) => {
+                Ok(unconfirmed("the broadcast", self.explain(bus, cause)))
+            }
+        }
+    }
+
+    /// An error means that nothing was written.
+    pub async fn write(
+        &mut self,
+        bus: &mut Bus,
+        span: Span,
+        data: &[u8],
+        request: &Request,
+        stop: &Stop,
+    ) -> Result<RawWrite> {
+        self.take_care();
+        if self.target.address == Address::BROADCAST {
+            let failure = Some(self.broadcast(bus, request).await?);
+            return Ok(RawWrite { old: None, outcome: Outcome::Unknown, failure });
+        }
+        let old = self.peek(bus, span).await?;
+        stop.check()?;
+        let (outcome, failure) = match bus
+            .write(&mut self.target, request, Urgency::IfAnswering)
+            .await
+        {
+            // Without a profile a read-back proves little: commands clear, and addresses move.
+            Ok(()) => (Outcome::Acknowledged, None),
+            Err(WriteError::NotDone(cause)) => return Err(self.explain(bus, cause)),
+            Err(WriteError::Unknown(cause)) => match self.peek(bus, span).await {
+                Ok(Some(held)) if held == data => (Outcome::Confirmed, None),
+                _ => (Outcome::Unknown, Some(unconfirmed("the write", self.explain(bus, cause)))),
+            },
+        };
+        Ok(RawWrite { old, outcome, failure })
+    }
+
+    /// The PDU of the reply. Anything but a read is sent once.
+    pub async fn send(
+        &mut self,
+        bus: &mut Bus,
+        request: &Request,
+        layouts: &Layouts,
+    ) -> Result<Vec<u8>> {
+        self.take_care();
+        if self.target.address == Address::BROADCAST {
+            return Err(self.broadcast(bus, request).await?);
+        }
+        let function = request.shape().function();
+        if let Message::Read(span) = layouts.explain(request.pdu(), Role::Request) {
+            self.fence_within(span);
+            return bus
+                .ask(&mut self.target, request)
+                .await
+                .map_err(|error| self.explain(bus, error));
+        }
+        bus.send_once(&mut self.target, request, Urgency::IfAnswering).await.map_err(|error| {
+            match error {
+                WriteError::Unknown(cause) if !ONLY_ASK.contains(&function) => {
+                    unconfirmed("the request", self.explain(bus, cause))
+                }
+                WriteError::NotDone(cause) | WriteError::Unknown(cause) => self.explain(bus, cause),
+            }
+        })
+    }
+}
+
+/// Standard functions that store nothing, so that no reply leaves nothing in doubt.
+const ONLY_ASK: [u8; 12] = [1, 2, 3, 4, 7, 8, 11, 12, 17, 20, 24, 43];
+
+/// What `raw send` was given: a PDU, or a frame as a manual prints it.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Pasted {
+    pub pdu: Vec<u8>,
+    pub address: Option<Address>,
+    pub order: Option<CrcOrder>,
+}
+
+impl Pasted {
+    /// The bytes are a PDU unless they cannot be one and make sense with an address first.
+    pub fn recognise(bytes: &[u8], address: Address, layouts: &Layouts) -> Result<Self> {
+        let sound = |pdu: &[u8]| {
+            layouts.fits(pdu, Role::Request)
+                || pdu.starts_with(&[8]) && pdu.len() % 2 == 1 && pdu.len() > 4
+        };
+        let malformed =
+            bytes.first().is_some_and(|&function| function == 0 || layouts.knows(function));
+        let pasted = match (bytes, CrcOrder::of(bytes)) {
+            _ if sound(bytes) => Self { pdu: bytes.to_vec(), address: None, order: None },
+            ([first, ..], Some(order)) => Self {
+                pdu: frame::pdu_of(bytes).to_vec(),
+                address: Some(Address(*first)),
+                order: Some(order),
+            },
+            ([first, pdu @ ..], _) if *first == address.0 && malformed && sound(pdu) => {
+                Self { pdu: pdu.to_vec(), address: Some(address), order: None }
+            }
+            _ => Self { pdu: bytes.to_vec(), address: None, order: None },
+        };
+        let help = "give the function code and its data, as in `08 00 00 12 34`; the address and the CRC are added.";
+        match pasted.pdu.first() {
+            Some(1..frame::EXCEPTION_BIT)
+                if pasted.pdu.len() + frame::ENVELOPE <= frame::MAX_FRAME =>
+            {
+                Ok(pasted)
+            }
+            Some(1..frame::EXCEPTION_BIT) => {
+                Err(Error::invalid("a request holds at most 253 bytes"))
+            }
+            _ => Err(Error::invalid("a request starts with a function code from 01 to 7F")
+                .with_help(help)),
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! Finding the devices on a line, with reads alone. Prints nothing.
+
+mod identify;
+mod plan;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{HashMap, HashSet, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+pub use plan::Scope;
+
+use crate::bus::{Bus, Heard};
+use crate::error::Result;
+use crate::frame::{Address, CrcOrder};
+use crate::profile::Profile;
+use crate::transport::{Baud, LineSettings, Parity};
+use plan::Probe;
+
+/// A last chance for slow replies before the line settings change.
+const TAIL: Duration = Duration::from_millis(60);
+/// How long a device that answered late is waited for.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// This many garbled addresses in a row are the line's doing, not the devices'.
+const NOISY_AFTER: usize = 4;
+const PROBES_REMEMBERED: usize = 24;
+
+#[derive(Debug, Clone)]
+pub struct Find {
+    pub address: Address,
+    pub line: LineSettings,
+    pub order: CrcOrder,
+    pub profile: Option<Arc<Profile>>,
+    /// There are signs of a second device on this address.
+    pub crowded: bool,
+    /// A timeout that suits it, if it is too slow for the usual one.
+    pub timeout: Option<Duration>,
+}
+
+#[derive(Debug, Clone)]
+pub enum Event {
+    Progress {
+        address: Address,
+        line: LineSettings,
+        done: usize,
+        total: usize,
+        left: Duration,
+    },
+    Found(Find),
+    /// Every reply was garbled, as when two devices answer at once.
+    Collision(Address, LineSettings),
+    /// The line is never quiet at these settings, so they are skipped.
+    Noisy(LineSettings),
+}
+
+type Dialect = (Baud, Parity);
+
+pub struct Scanner<'a, F> {
+    bus: &'a mut Bus,
+    scope: &'a Scope,
+    report: F,
+    waiting: VecDeque<Probe>,
+    /// Sent at the present line settings, the newest last.
+    recent: VecDeque<Probe>,
+    settled: HashSet<(Dialect, Address)>,
+    /// How often an address was heard from and then did not answer.
+    false_leads: HashMap<(Dialect, Address), u8>,
+    /// Garbled addresses, reported once a clean one shows that the line itself is fine.
+    garbled: Vec<(Address, LineSettings)>,
+}
+
+impl<'a, F: FnMut(Event) -> Result<()>> Scanner<'a, F> {
+    pub fn new(bus: &'a mut Bus, scope: &'a Scope, report: F) -> Self {
+        let (waiting, recent) = (scope.probes().into(), VecDeque::new());
+        Self {
+            bus,
+            scope,
+            report,
+            waiting,
+            recent,
+            settled: HashSet::new(),
+            false_leads: HashMap::new(),
+            garbled: Vec::new(),
+        }
+    }
+
+    pub async fn run(mut self) -> Result<()> {
+        let mut done = 0;
+        while let Some(probe) = self.waiting.pop_front() {
+            let (address, line) = (probe.address, probe.line);
+            let left = self.waiting.iter().map(|probe| self.scope.cost(probe)).sum();
+            done += 1;
+            (self.report)(Event::Progress {
+                address,
+                line,
+                done,
+                total: done + self.waiting.len(),
+                left,
+            })?;
+            if !self.settled.contains(&(line.dialect(), address)) {
+                self.visit(probe).await?;
+            }
+            if self.waiting.front().is_none_or(|next| next.line != line) {
+                let tail = if self.waiting.is_empty() { PATIENCE / 2 } else { TAIL };
+                let heard = self.bus.idle_until(Instant::now() + tail).await?;
+                self.follow_leads(&heard, line).await?;
+                self.report_collisions()?;
+                self.recent.clear();
+            }
+        }
+        Ok(())
+    }
+
+    async fn visit(&mut self, probe: Probe) -> Result<()> {
+        let heard = self.examine(&probe, self.scope.wait(&probe)).await?;
+        let line = probe.line;
+        if self.recent.len() == PROBES_REMEMBERED {
+            self.recent.pop_front();
+        }
+        self.recent.push_back(probe);
+        self.follow_leads(&heard, line).await
+    }
+
+    /// Probes one address, again if the answer is unclear, and reports what is there.
+    async fn examine(&mut self, probe: &Probe, wait: Duration) -> Result<Heard> {
+        let target = self.scope.target(probe, wait);
+        let (mut all, mut oddities, mut slowest) = (Heard::default(), 0, Duration::ZERO);
+        let is_its = |(sender, _): &&(Address, CrcOrder)| *sender == probe.address;
+        for _ in 0..3 {
+            let started = Instant::now();
+            let heard = self.bus.probe(&target, &probe.request).await?;
+            slowest = slowest.max(started.elapsed());
+            let odd = heard.garbled || heard.senders.iter().filter(is_its).count() > 1;
+            all.senders.extend(heard.senders);
+            if !odd {
+                break;
+            }
+            oddities += 1;
+        }
+        let crowded = oddities > 1;
+        match all.senders.iter().find(is_its) {
+            None if crowded => self.note_garbled(probe)?,
+            None => self.report_collisions()?,
+            Some(&(address, order)) => {
+                self.report_collisions()?;
+                self.settled.insert((probe.line.dialect(), address));
+                let mut find = Find {
+                    address,
+                    line: probe.line,
+                    order,
+                    profile: None,
+                    crowded,
+                    timeout: None,
+                };
+                identify::name(self.bus, self.scope, &mut find, slowest).await?;
+                (self.report)(Event::Found(find))?;
+            }
+        }
+        Ok(all)
+    }
+
+    fn note_garbled(&mut self, probe: &Probe) -> Result<()> {
+        if !self.garbled.contains(&(probe.address, probe.line)) {
+            self.garbled.push((probe.address, probe.line));
+        }
+        if self.garbled.len() < NOISY_AFTER {
+            return Ok(());
+        }
+        self.garbled.clear();
+        self.waiting.retain(|waiting| waiting.line.dialect() != probe.line.dialect());
+        (self.report)(Event::Noisy(probe.line))
+    }
+
+    fn report_collisions(&mut self) -> Result<()> {
+        for (address, line) in std::mem::take(&mut self.garbled) {
+            if self.settled.insert((line.dialect(), address)) {
+                (self.report)(Event::Collision(address, line))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A frame from an address that is not being asked is a slow device, or somebody else's
+    /// traffic. It counts once the address answers a patient probe of its own.
+    async fn follow_leads(&mut self, heard: &Heard, line: LineSettings) -> Result<()> {
+        for &(address, order) in &heard.senders {
+            let station = (line.dialect(), address);
+            let tried = self.false_leads.entry(station).or_default();
+            if *tried >= 2 || self.settled.contains(&station) || !self.scope.covers(address) {
+                continue;
+            }
+            let asked = self.recent.iter().rposition(|probe| probe.address == address);
+            let Some(first) = self.scope.probes_at(line, address).into_iter().next() else {
+                continue;
+            };
+            *tried += 1;
+            let wait = self.scope.wait(&first).max(PATIENCE);
+            // Probes that went out while it was thinking may be answered yet, or may have collided.
+            self.bus.idle_until(Instant::now() + TAIL).await?;
+            self.examine(&Probe { order, ..first }, wait).await?;
+            for probe in self.recent.drain(asked.map_or(self.recent.len(), |at| at + 1)..).rev() {
+                self.waiting.push_front(probe);
+            }
+        }
+        Ok(())
+    }
+}

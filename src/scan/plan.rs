@@ -1,0 +1,177 @@
+//! What to ask, and in which order: the likely before the unlikely.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::bus::{Crc, Target};
+use crate::device::Overrides;
+use crate::frame::{Address, CrcOrder, Request, Span, Table};
+use crate::profile::Profile;
+use crate::transport::{Baud, LineSettings, Parity};
+
+/// A device that takes 50 ms, behind a USB adapter that holds its first byte for 16 ms.
+const BRISK_WAIT: Duration = Duration::from_millis(66);
+/// For factory settings, where a device is likely, and behind a gateway.
+const PATIENT_WAIT: Duration = Duration::from_millis(200);
+/// The highest address of each round, and whether it covers the factory line settings only.
+const ROUNDS: [(u8, bool); 5] = [(16, true), (4, false), (255, true), (32, false), (255, false)];
+
+#[derive(Debug, Clone)]
+pub struct Probe {
+    pub address: Address,
+    pub line: LineSettings,
+    pub order: CrcOrder,
+    pub request: Request,
+    pub patient: bool,
+}
+
+pub struct Scope {
+    /// All that may be recognised.
+    pub profiles: Vec<Arc<Profile>>,
+    /// The kind of device that is looked for, if the user named one.
+    pub wanted: Option<Arc<Profile>>,
+    pub addresses: Option<Vec<Address>>,
+    pub overrides: Overrides,
+    /// A gateway has one line setting, which cannot be changed from here.
+    pub gateway: bool,
+}
+
+impl Scope {
+    fn sought(&self) -> &[Arc<Profile>] {
+        self.wanted.as_ref().map_or(&self.profiles, std::slice::from_ref)
+    }
+
+    pub(super) fn covers(&self, address: Address) -> bool {
+        address != Address::BROADCAST
+            && self.addresses.as_ref().is_none_or(|listed| listed.contains(&address))
+    }
+
+    fn line(&self, baud: Baud, parity: Parity) -> LineSettings {
+        let pinned = Overrides { baud: Some(baud), parity: Some(parity), ..Overrides::default() };
+        let pinned = if self.gateway { Overrides::default() } else { pinned };
+        self.overrides.over(&pinned).line(self.wanted.as_deref())
+    }
+
+    fn factory_line(&self, profile: &Profile) -> LineSettings {
+        self.line(profile.line.settings.baud, profile.line.settings.parity)
+    }
+
+    /// The factory lines, then all of them; the standard's default of 9600 8N1 leads both.
+    fn lines(&self) -> (Vec<LineSettings>, Vec<LineSettings>) {
+        let mut factory: Vec<LineSettings> =
+            self.sought().iter().map(|profile| self.factory_line(profile)).collect();
+        factory.sort_by_key(|line| *line != LineSettings::default());
+        let mut all = factory.clone();
+        if self.wanted.is_none() {
+            all.extend(
+                Baud::COMMON.iter().flat_map(|&baud| {
+                    Parity::ALL.iter().map(move |&parity| self.line(baud, parity))
+                }),
+            );
+        }
+        for line in self.sought().iter().map(|profile| &profile.line) {
+            all.extend(line.bauds.iter().flat_map(|&baud| {
+                line.parities.iter().map(move |&parity| self.line(baud, parity))
+            }));
+        }
+        (without_repeats(factory), without_repeats(all))
+    }
+
+    pub(super) fn probes(&self) -> Vec<Probe> {
+        let mut probes = Vec::new();
+        for profile in self.sought().iter().filter(|profile| self.covers(profile.line.address)) {
+            let own =
+                self.own_probes(Some(profile), self.factory_line(profile), profile.line.address);
+            probes.extend(own.into_iter().map(|probe| Probe { patient: true, ..probe }));
+        }
+        let addresses: Vec<Address> =
+            (1..=255).map(Address).filter(|&address| self.covers(address)).collect();
+        let (factory, all) = self.lines();
+        let mut visited = HashSet::new();
+        for (highest, factory_only) in ROUNDS {
+            for &line in if factory_only { &factory } else { &all } {
+                let is_usual = |address: &Address| {
+                    self.sought()
+                        .iter()
+                        .any(|profile| profile.line.usual_addresses.contains(address))
+                };
+                let mut round: Vec<Address> =
+                    addresses.iter().copied().filter(|address| address.0 <= highest).collect();
+                round.sort_by_key(|address| !is_usual(address));
+                round.retain(|&address| visited.insert((line, address)));
+                probes.extend(round.into_iter().flat_map(|address| self.probes_at(line, address)));
+            }
+        }
+        probes
+    }
+
+    /// Any device refuses a standard read if it cannot answer it. A profile's own read and CRC
+    /// order are used where that device is sought, or usually found.
+    pub(super) fn probes_at(&self, line: LineSettings, address: Address) -> Vec<Probe> {
+        let specialists = self.sought().iter().filter(|profile| {
+            self.wanted.is_some() || profile.line.usual_addresses.contains(&address)
+        });
+        let mut probes: Vec<Probe> =
+            specialists.flat_map(|profile| self.own_probes(Some(profile), line, address)).collect();
+        let standard = |probe: &Probe| {
+            probe.order == CrcOrder::Little && probe.request.shape().function() == 3
+        };
+        if self.wanted.is_none() && !probes.iter().any(standard) {
+            probes.extend(self.own_probes(None, line, address));
+        }
+        probes
+    }
+
+    fn own_probes(
+        &self,
+        profile: Option<&Arc<Profile>>,
+        line: LineSettings,
+        address: Address,
+    ) -> Vec<Probe> {
+        let span = profile.and_then(|profile| profile.sample_reads().first().copied());
+        let request = Request::read(span.unwrap_or(Span::single(Table::Holding, 0)));
+        let orders = match self.overrides.crc(profile.map(Arc::as_ref)) {
+            Crc::Known(order) => vec![order],
+            Crc::Trying(order) => vec![order, order.reversed()],
+        };
+        orders
+            .into_iter()
+            .map(|order| Probe { address, line, order, request: request.clone(), patient: false })
+            .collect()
+    }
+
+    pub(super) fn wait(&self, probe: &Probe) -> Duration {
+        self.overrides.timeout.unwrap_or(if probe.patient || self.gateway {
+            PATIENT_WAIT
+        } else {
+            BRISK_WAIT
+        })
+    }
+
+    /// The most that any device sought needs.
+    pub(super) fn silence(&self) -> Duration {
+        self.sought()
+            .iter()
+            .map(|profile| profile.line.silence.max(profile.line.silence_after))
+            .max()
+            .unwrap_or_default()
+    }
+
+    pub(super) fn target(&self, probe: &Probe, timeout: Duration) -> Target {
+        let (crc, silence, gap) = (Crc::Known(probe.order), self.silence(), self.overrides.gap);
+        Target { crc, silence, gap, timeout, ..Target::new(probe.address, probe.line) }
+    }
+
+    /// How long a probe takes when nothing answers.
+    pub(super) fn cost(&self, probe: &Probe) -> Duration {
+        probe.line.time_for(probe.request.pdu().len() + 4)
+            + self.wait(probe).max(self.overrides.gap.unwrap_or_default())
+    }
+}
+
+fn without_repeats(mut lines: Vec<LineSettings>) -> Vec<LineSettings> {
+    let mut seen = HashSet::new();
+    lines.retain(|line| seen.insert(*line));
+    lines
+}

@@ -1,0 +1,104 @@
+//! `--port demo`: simulated devices inside the process, behind the same frame and bus code.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::io::DuplexStream;
+use tokio::sync::watch;
+use tokio::time::Instant;
+
+use super::{Bench, SimDevice};
+use crate::catalog;
+use crate::device::{Device, Overrides};
+use crate::error::Result;
+use crate::frame::{self, Address, Request};
+use crate::transport::{Bytes, Line, LineSettings, LocalPort, PortError, Stream};
+
+const CHATTER_PAUSE: Duration = Duration::from_millis(150);
+
+/// The built-in devices at their factory settings, or the next address where those are taken.
+pub fn residents() -> Result<Vec<Device>> {
+    let mut devices: Vec<Device> = Vec::new();
+    for profile in catalog::built_in()? {
+        let mut device = Device::new(profile, None, &Overrides::default())?;
+        let station = |device: &Device| (device.target.address, device.target.line);
+        while devices.iter().any(|other| station(other) == station(&device)) {
+            device.target.address = Address(device.target.address.0.wrapping_add(1));
+        }
+        devices.push(device);
+    }
+    Ok(devices)
+}
+
+pub struct Demo {
+    bench: Arc<Bench>,
+    /// Whether a simulated controller masters the line, for `sniff` to hear.
+    chatter: bool,
+}
+
+impl Demo {
+    pub fn port<'a>(
+        devices: impl IntoIterator<Item = &'a Device>,
+        chatter: bool,
+    ) -> Arc<dyn LocalPort> {
+        let bench = Bench::new(devices.into_iter().map(SimDevice::playing).collect());
+        Arc::new(Self { bench: Arc::new(bench), chatter })
+    }
+}
+
+struct Cable {
+    stream: DuplexStream,
+    settings: watch::Sender<LineSettings>,
+}
+
+impl Stream for Cable {
+    fn bytes(&mut self) -> &mut dyn Bytes {
+        &mut self.stream
+    }
+
+    fn configure(&mut self, settings: LineSettings) -> io::Result<()> {
+        self.settings.send_replace(settings);
+        Ok(())
+    }
+}
+
+impl LocalPort for Demo {
+    fn connect(&self, settings: LineSettings) -> Result<Box<dyn Stream>, PortError> {
+        let (near, far) = tokio::io::duplex(4096);
+        let far = Line::local(Box::new(far), "demo", settings);
+        let (sender, present) = watch::channel(settings);
+        let (bench, chatter) = (Arc::clone(&self.bench), self.chatter);
+        tokio::spawn(async move {
+            let tuned = move |device: LineSettings| device.dialect() == present.borrow().dialect();
+            if chatter { master(&bench, far, tuned).await } else { bench.serve(far, tuned).await }
+        });
+        Ok(Box::new(Cable { stream: near, settings: sender }))
+    }
+}
+
+/// Polls the main readings of each device, and an address where nothing is.
+async fn master(
+    bench: &Bench,
+    mut line: Line,
+    tuned: impl Fn(LineSettings) -> bool,
+) -> Result<(), PortError> {
+    let mut requests = Vec::new();
+    for device in bench.devices().iter().filter(|device| tuned(device.line)) {
+        let profile = &device.profile;
+        let points = [Vec::from_iter(profile.unit_points()), profile.summary()];
+        let blocks = points.iter().flat_map(|points| profile.plan(points));
+        requests.extend(blocks.map(|block| {
+            frame::seal(device.address, Request::read(block.span).pdu(), device.order)
+        }));
+    }
+    requests.push(frame::seal(Address(247), &[3, 0, 0, 0, 1], frame::CrcOrder::Little));
+    let settings = line.settings();
+    for request in requests.iter().cycle() {
+        bench.deliver(&mut line, request, settings, Instant::now() + CHATTER_PAUSE).await?;
+        if let Some((reply, _)) = bench.answer_frame(request, &tuned) {
+            bench.deliver(&mut line, &reply, settings, Instant::now() + CHATTER_PAUSE / 10).await?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,173 @@
+//! How a simulated device answers a request.
+
+use std::sync::Arc;
+
+use tokio::time::Instant;
+
+use super::memory::Memory;
+use crate::device::Device;
+use crate::frame::{Address, CrcOrder, Exception, Layouts, Message, Role, Span, Table};
+use crate::profile::{Action, Applies, Form, PointId, Profile, Raw, Snapshot, layouts_of};
+use crate::transport::LineSettings;
+
+#[derive(Debug)]
+pub struct SimDevice {
+    pub profile: Arc<Profile>,
+    pub address: Address,
+    pub line: LineSettings,
+    pub order: CrcOrder,
+    layouts: Layouts,
+    memory: Memory,
+    /// Points that wander, each with the value that it wanders around.
+    wandering: Vec<(PointId, i128)>,
+    started: Instant,
+}
+
+impl SimDevice {
+    /// The device that `client` expects to find.
+    pub fn playing(client: &Device) -> Self {
+        let (profile, target) = (Arc::clone(&client.profile), &client.target);
+        let centre = |id: PointId| match profile[id].demo.first() {
+            Some(&Raw::Int(centre)) if centre != 0 && profile[id].demo_swing > 0 => {
+                Some((id, centre))
+            }
+            _ => None,
+        };
+        let mut device = Self {
+            address: target.address,
+            line: target.line,
+            order: target.crc.order(),
+            layouts: layouts_of([&*profile]),
+            memory: Memory::new(&profile),
+            wandering: profile.ids().filter_map(centre).collect(),
+            started: Instant::now(),
+            profile: Arc::clone(&profile),
+        };
+        let (comms, line) = (&profile.comms, target.line);
+        let own = [
+            (comms.address, target.address.to_string()),
+            (comms.baud, line.baud.to_string()),
+            (comms.parity, line.parity.to_string()),
+        ];
+        for (point, value) in own {
+            if let Some((id, Ok(typed))) = point.map(|id| (id, profile[id].codec.parse(&value))) {
+                device.set(id, &typed.raw);
+            }
+        }
+        device
+    }
+
+    /// Sets any point, read-only ones too, and holds it there.
+    pub fn set(&mut self, id: PointId, raw: &Raw) {
+        let point = &self.profile[id];
+        self.memory.set(point, point.span, raw);
+        self.wandering.retain(|(wanderer, _)| *wanderer != id);
+    }
+
+    pub fn speaks(&self, function: u8) -> bool {
+        let tables = self.profile.points.iter().map(|point| point.span.table());
+        let mut tables =
+            tables.chain(self.profile.actions.iter().map(|action| action.span.table()));
+        let write_function = self.profile.protocol.write_function;
+        tables.any(|table| match (table, function) {
+            (Table::Holding, 6 | 16) => write_function.is_none_or(|only| only == function),
+            (Table::Holding, 8) | (Table::Coil, 5 | 15) => true,
+            (Table::Bytes(functions), _) if functions.write == function => true,
+            _ => table.read_function() == function,
+        })
+    }
+
+    /// The PDU of the reply.
+    pub fn answer(&mut self, pdu: &[u8]) -> Vec<u8> {
+        let function = pdu.first().copied().unwrap_or_default();
+        let answer = match self.layouts.explain(pdu, Role::Request) {
+            _ if !self.speaks(function) => Err(Exception::FUNCTION),
+            Message::Read(span) => self.read(span),
+            Message::Write(span, data) => {
+                let repeated = if matches!(function, 15 | 16) { &pdu[..5] } else { pdu };
+                self.write(span, &data).map(|()| repeated.to_vec())
+            }
+            _ if function == 8 => Ok(pdu.to_vec()),
+            _ => Err(Exception::VALUE),
+        };
+        answer.unwrap_or_else(|exception| exception.reply_to(function))
+    }
+
+    fn read(&mut self, span: Span) -> Result<Vec<u8>, Exception> {
+        if span.count() > self.profile.protocol.max_read(span.table()).into() {
+            return Err(Exception::VALUE);
+        }
+        if !self.profile.documents(span) {
+            return Err(Exception::ADDRESS);
+        }
+        let time = self.started.elapsed().as_secs() as f64;
+        for (phase, &(id, centre)) in (0u32..).zip(&self.wandering) {
+            let (point, phase) = (&self.profile[id], f64::from(phase));
+            let swing = f64::from(point.demo_swing) * ((time / 5.0 + phase).sin() - phase.sin());
+            let (least, most) = point.codec.storage.integer_range();
+            self.memory.set(
+                point,
+                point.span,
+                &Raw::Int((centre + swing.round() as i128).clamp(least, most)),
+            );
+        }
+        Ok(span.reply_with(&self.memory.load(span)))
+    }
+
+    fn write(&mut self, span: Span, data: &[u8]) -> Result<(), Exception> {
+        let profile = Arc::clone(&self.profile);
+        if profile.protocol.commit.is_some_and(|(commit, _)| commit == span) {
+            return Ok(());
+        }
+        if let Some(action) =
+            profile.actions.iter().find(|action| action.span == span && action.data == data)
+        {
+            self.act(action);
+            return Ok(());
+        }
+        let points = profile.ids_where(|point| point.is_writable() && span.contains(point.span));
+        let covered = |cell: Span| points.iter().any(|&id| profile[id].span.contains(cell));
+        if !span.pieces(1).all(covered) {
+            let is_action = profile.actions.iter().any(|action| action.span == span);
+            return Err(if is_action { Exception::VALUE } else { Exception::ADDRESS });
+        }
+        let mut state = Snapshot::new(&profile);
+        profile.ids().for_each(|id| state.set(id, self.memory.get(&profile[id])));
+        state.absorb(&profile, &points, span, data);
+        let written: Vec<(PointId, &Raw)> =
+            points.iter().filter_map(|&id| Some((id, state.get(id)?))).collect();
+        if !written.iter().all(|(id, raw)| profile.permits(*id, raw, Some(&state))) {
+            return Err(Exception::VALUE);
+        }
+        written.into_iter().for_each(|(id, raw)| self.accept(id, raw));
+        Ok(())
+    }
+
+    fn accept(&mut self, id: PointId, raw: &Raw) {
+        let profile = Arc::clone(&self.profile);
+        self.set(id, raw);
+        for follower in profile.ids_where(|point| point.demo_follows == Some(id)) {
+            let is_switch = matches!(profile[follower].codec.form, Form::Switch);
+            self.set(
+                follower,
+                &if is_switch { Raw::Int((*raw != Raw::Int(0)).into()) } else { raw.clone() },
+            );
+        }
+        if profile.comms.address == Some(id)
+            && profile.comms.address_applies != Applies::AfterPowerCycle
+        {
+            self.address =
+                profile[id].codec.decode(raw).to_string().parse().unwrap_or(self.address);
+        }
+    }
+
+    fn act(&mut self, action: &Action) {
+        if let Some(id) = action.toggles {
+            let was_off = self.memory.get(&self.profile[id]) == Raw::Int(0);
+            self.set(id, &Raw::Int(was_off.into()));
+        }
+        if let Some(state) = &action.leads_to {
+            self.set(state.point, &state.is);
+        }
+    }
+}
