@@ -13,9 +13,11 @@
 mod api;
 mod bus;
 mod catalog;
+mod cli;
 mod device;
 mod error;
 mod frame;
+mod output;
 mod poll;
 mod profile;
 mod scan;
@@ -25,4 +27,6 @@ mod text;
 mod transport;
 
 pub use api::{Client, Connection, Reading};
+#[doc(hidden)]
+pub use cli::run_command_line;
 pub use error::{Error, ErrorKind};

@@ -79,6 +79,15 @@ impl Bus {
         }
     }
 
+    /// The shortest proof that the device is there. A refusal is one too.
+    pub async fn ping(&mut self, target: &mut Target) -> Result<(), BusError> {
+        let Some(request) = target.fences.first().cloned() else { return Ok(()) };
+        match self.ask(target, &request).await {
+            Ok(_) | Err(BusError::Refused(..)) => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+
     /// The reply to a request that is sent once at most.
     pub async fn send_once(
         &mut self,

@@ -1,5 +1,6 @@
 //! Counters, and a tap on the traffic.
 
+use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Bytes on the line, and what the bus took them for.
@@ -21,6 +22,26 @@ pub struct Counts {
     pub requests: u64,
     pub timeouts: u64,
     pub bad_frames: u64,
+}
+
+impl fmt::Display for Counts {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{} requests, {} timeouts, {} bad frames",
+            self.requests, self.timeouts, self.bad_frames
+        )
+    }
+}
+
+impl std::iter::Sum for Counts {
+    fn sum<I: Iterator<Item = Self>>(all: I) -> Self {
+        all.fold(Self::default(), |sum, next| Self {
+            requests: sum.requests + next.requests,
+            timeouts: sum.timeouts + next.timeouts,
+            bad_frames: sum.bad_frames + next.bad_frames,
+        })
+    }
 }
 
 type Tap = Box<dyn Fn(Traffic, &[u8]) + Send + Sync>;

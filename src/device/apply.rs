@@ -16,6 +16,12 @@ pub struct WriteReport {
     pub failure: Option<Error>,
 }
 
+impl WriteReport {
+    pub fn is_empty(&self) -> bool {
+        self.changes.is_empty() && self.commit.is_none()
+    }
+}
+
 pub(super) fn unconfirmed(what: &str, cause: Error) -> Error {
     cause
         .within(format!("{what} was sent, but its outcome is unknown"))

@@ -11,7 +11,7 @@ use super::{Device, Wish};
 use crate::bus::Bus;
 use crate::error::{Error, Result};
 use crate::profile::{Point, PointId, Profile, Reading, Value};
-use crate::text::{Source, printable, shell_word};
+use crate::text::{Source, printable, shell_word, toml_string};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -112,13 +112,17 @@ impl Device {
             self.target.address,
             Timestamp::now(),
             printable(&shell_word(&profile.handle)),
-            quoted(&profile.name)
+            toml_string(&profile.name)
         );
         // Only options that the user had to state say what the numbers mean.
         let stated = profile.options.iter().filter(|option| option.default.is_none());
         let stated: String = stated
             .filter_map(|option| {
-                Some(format!("{} = {}\n", option.name, quoted(self.options.get(&option.name)?)))
+                Some(format!(
+                    "{} = {}\n",
+                    option.name,
+                    toml_string(self.options.get(&option.name)?)
+                ))
             })
             .collect();
         if !stated.is_empty() {
@@ -140,11 +144,6 @@ impl Device {
     }
 }
 
-fn quoted(text: &str) -> String {
-    // JSON's escapes are TOML's too, but it leaves DEL bare.
-    serde_json::Value::from(text).to_string().replace('\x7f', "\\u007F")
-}
-
 fn line_for(point: &Point, reading: &Reading, restored: bool) -> String {
     let value = match &reading.value {
         // TOML's integers stop at 63 bits.
@@ -152,9 +151,9 @@ fn line_for(point: &Point, reading: &Reading, restored: bool) -> String {
         Value::Float(_) => reading.value.to_string(),
         Value::Switch(on) => on.to_string(),
         Value::Flags(labels) => {
-            format!("[{}]", crate::text::list(labels.iter().map(|label| quoted(label))))
+            format!("[{}]", crate::text::list(labels.iter().map(|label| toml_string(label))))
         }
-        other => quoted(&other.to_string()),
+        other => toml_string(&other.to_string()),
     };
     let facts = [
         point.aliases.first().map(String::as_str),

@@ -112,14 +112,45 @@ impl RawDevice {
         }
     }
 
-    /// Makes `frame` right for a device whose CRC order is found by trying.
-    pub async fn settle_crc_order(&mut self, bus: &mut Bus) -> Result<()> {
-        match (self.target.crc, self.target.fences.first().cloned()) {
-            (Crc::Trying(_), Some(read)) => match bus.ask(&mut self.target, &read).await {
-                Ok(_) | Err(BusError::Refused(..)) => Ok(()),
-                Err(error) => Err(self.explain(bus, error)),
-            },
-            _ => Ok(()),
+    pub fn crc_order_is_open(&self) -> bool {
+        matches!(self.target.crc, Crc::Trying(_))
+    }
+
+    pub async fn ping(&mut self, bus: &mut Bus) -> Result<()> {
+        bus.ping(&mut self.target).await.map_err(|error| self.explain(bus, error))
+    }
+
+    /// One request, by `function` if the user chose one. A write is never split, since half of it
+    /// could take effect.
+    pub fn write_request(&self, span: Span, data: &[u8], function: Option<u8>) -> Result<Request> {
+        let (table, limit) = (span.table(), span.table().max_write());
+        if !table.is_writable() {
+            return Err(Error::invalid(format!("table {} is read-only", table.name()))
+                .with_help("write holding or coil."));
+        }
+        if span.count() > limit.into() {
+            return Err(Error::invalid(format!(
+                "one write takes at most {limit} addresses, not {}",
+                span.count()
+            )));
+        }
+        let (single, multiple) = if table.holds_bits() { (5, 15) } else { (6, 16) };
+        let usual = self
+            .profile
+            .as_ref()
+            .and_then(|profile| profile.protocol.write_function)
+            .filter(|_| !table.holds_bits());
+        match function.or(usual) {
+            Some(code) if code == single && span.count() > 1 => Err(Error::invalid(format!(
+                "function {single} writes one address, not {}",
+                span.count()
+            ))
+            .with_help(format!("write each in turn, or use --function {multiple}."))),
+            Some(code) if code != single && code != multiple => Err(Error::invalid(format!(
+                "table {} is written by function {single} or {multiple}, not {code}",
+                table.name()
+            ))),
+            code => Ok(Request::write(span, data, code == Some(multiple))),
         }
     }
 

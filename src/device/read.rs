@@ -83,13 +83,8 @@ impl Device {
         Record { time: Timestamp::now(), device, profile, address: self.target.address, readings }
     }
 
-    /// The shortest proof that the device is there. A refusal is one too.
     pub async fn ping(&mut self, bus: &mut Bus) -> Result<()> {
-        let Some(request) = self.target.fences.first().cloned() else { return Ok(()) };
-        match bus.ask(&mut self.target, &request).await {
-            Ok(_) | Err(BusError::Refused(..)) => Ok(()),
-            Err(error) => Err(self.explain(bus, error)),
-        }
+        bus.ping(&mut self.target).await.map_err(|error| self.explain(bus, error))
     }
 
     /// Fills the snapshot, halving blocks that are refused, and returns the blocks that it took.

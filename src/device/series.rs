@@ -1,13 +1,11 @@
 //! A device's sample series, such as a start current.
 
-use std::sync::Arc;
-
 use rust_decimal::Decimal;
 
 use super::Device;
 use crate::bus::Bus;
 use crate::error::{Error, ErrorKind, Result};
-use crate::profile::Value;
+use crate::profile::{Series, Value};
 
 /// Settled means staying within this share of the final value, or one step of the samples.
 const SETTLED_WITHIN: f64 = 0.1;
@@ -56,11 +54,9 @@ impl Curve {
 }
 
 impl Device {
-    pub async fn curve(&mut self, bus: &mut Bus) -> Result<Option<Curve>> {
-        let profile = Arc::clone(&self.profile);
-        let Some(series) = &profile.series else { return Ok(None) };
+    pub async fn curve(&mut self, bus: &mut Bus, series: &Series) -> Result<Curve> {
         let mut data = Vec::new();
-        for piece in series.span.pieces(profile.protocol.max_read(series.span.table())) {
+        for piece in series.span.pieces(self.profile.protocol.max_read(series.span.table())) {
             data.extend(self.read_span(bus, piece).await?);
         }
         let codec = &series.codec;
@@ -72,7 +68,7 @@ impl Device {
             return Err(Error::new(ErrorKind::Other, format!("a sample is {problem}")));
         }
         let choice = series.interval_option.as_ref().and_then(|option| self.options.get(option));
-        Ok(Some(Curve {
+        Ok(Curve {
             title: series.description.clone(),
             unit: series.unit.clone(),
             interval_ms: series
@@ -86,6 +82,6 @@ impl Device {
             } else {
                 0.0
             },
-        }))
+        })
     }
 }

@@ -56,12 +56,19 @@ pub enum Event {
     Noisy(LineSettings),
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Flow {
+    Continue,
+    Stop,
+}
+
 type Dialect = (Baud, Parity);
 
 pub struct Scanner<'a, F> {
     bus: &'a mut Bus,
     scope: &'a Scope,
     report: F,
+    stopped: bool,
     waiting: VecDeque<Probe>,
     /// Sent at the present line settings, the newest last.
     recent: VecDeque<Probe>,
@@ -72,7 +79,7 @@ pub struct Scanner<'a, F> {
     garbled: Vec<(Address, LineSettings)>,
 }
 
-impl<'a, F: FnMut(Event) -> Result<()>> Scanner<'a, F> {
+impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
     pub fn new(bus: &'a mut Bus, scope: &'a Scope, report: F) -> Self {
         let (waiting, recent) = (scope.probes().into(), VecDeque::new());
         Self {
@@ -81,6 +88,7 @@ impl<'a, F: FnMut(Event) -> Result<()>> Scanner<'a, F> {
             report,
             waiting,
             recent,
+            stopped: false,
             settled: HashSet::new(),
             false_leads: HashMap::new(),
             garbled: Vec::new(),
@@ -89,11 +97,11 @@ impl<'a, F: FnMut(Event) -> Result<()>> Scanner<'a, F> {
 
     pub async fn run(mut self) -> Result<()> {
         let mut done = 0;
-        while let Some(probe) = self.waiting.pop_front() {
+        while let Some(probe) = self.waiting.pop_front().filter(|_| !self.stopped) {
             let (address, line) = (probe.address, probe.line);
             let left = self.waiting.iter().map(|probe| self.scope.cost(probe)).sum();
             done += 1;
-            (self.report)(Event::Progress {
+            self.emit(Event::Progress {
                 address,
                 line,
                 done,
@@ -111,6 +119,11 @@ impl<'a, F: FnMut(Event) -> Result<()>> Scanner<'a, F> {
                 self.recent.clear();
             }
         }
+        Ok(())
+    }
+
+    fn emit(&mut self, event: Event) -> Result<()> {
+        self.stopped = self.stopped || (self.report)(event)? == Flow::Stop;
         Ok(())
     }
 
@@ -156,7 +169,7 @@ impl<'a, F: FnMut(Event) -> Result<()>> Scanner<'a, F> {
                     timeout: None,
                 };
                 identify::name(self.bus, self.scope, &mut find, slowest).await?;
-                (self.report)(Event::Found(find))?;
+                self.emit(Event::Found(find))?;
             }
         }
         Ok(all)
@@ -171,13 +184,13 @@ impl<'a, F: FnMut(Event) -> Result<()>> Scanner<'a, F> {
         }
         self.garbled.clear();
         self.waiting.retain(|waiting| waiting.line.dialect() != probe.line.dialect());
-        (self.report)(Event::Noisy(probe.line))
+        self.emit(Event::Noisy(probe.line))
     }
 
     fn report_collisions(&mut self) -> Result<()> {
         for (address, line) in std::mem::take(&mut self.garbled) {
             if self.settled.insert((line.dialect(), address)) {
-                (self.report)(Event::Collision(address, line))?;
+                self.emit(Event::Collision(address, line))?;
             }
         }
         Ok(())

@@ -13,16 +13,25 @@ pub(crate) use keywords::{deserialize_from_str, keywords};
 pub use source::{Source, parsed, spelled};
 pub use suggest::{did_you_mean, suggest_or_list};
 
-/// Spells out characters that would steer a terminal or reorder a line.
+/// Control characters, and those that break or reorder a line.
+pub fn steers_terminal(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// A TOML string on one line.
+pub fn toml_string(text: &str) -> String {
+    // JSON's escapes are TOML's too, but it leaves DEL bare.
+    serde_json::Value::from(text).to_string().replace('\x7f', "\\u007F")
+}
+
+/// Spells out the characters that would steer a terminal.
 pub fn printable(text: &str) -> Cow<'_, str> {
-    let steers =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    if !text.contains(steers) {
+    if !text.contains(steers_terminal) {
         return Cow::Borrowed(text);
     }
     let mut safe = String::new();
     for c in text.chars() {
-        if steers(c) {
+        if steers_terminal(c) {
             safe.extend(c.escape_default());
         } else {
             safe.push(c);

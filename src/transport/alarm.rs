@@ -18,7 +18,7 @@ impl Alarm {
         use rustix::time::{TimerfdClockId, TimerfdFlags, timerfd_create};
         let flags = TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC;
         let timer = timerfd_create(TimerfdClockId::Monotonic, flags).ok();
-        Self { timer: timer.and_then(|timer| tokio::io::unix::AsyncFd::new(timer).ok()) }
+        Self { timer: timer.and_then(|timer| super::register(timer).ok()) }
     }
 
     async fn wait_precisely(&self, deadline: Instant) -> Option<()> {

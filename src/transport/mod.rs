@@ -14,8 +14,18 @@ pub mod socket;
 
 pub use error::PortError;
 pub use line::{Bytes, Line, Stream};
-pub use port::{Endpoint, LocalPort, Port, PortName};
+pub use port::{LocalPort, Port, PortName};
 #[cfg(unix)]
 pub use pty::Pty;
 pub use serial::{Adapter, Direction, adapters};
 pub use settings::{Baud, LineSettings, Parity, StopBits};
+
+/// Has the event loop watch `fd`. Tokio deprecates this constructor because a raw descriptor may
+/// be closed under it, which an owned one cannot be; its replacement is `unsafe`.
+#[cfg(unix)]
+#[allow(deprecated)]
+fn register(
+    fd: std::os::fd::OwnedFd,
+) -> std::io::Result<tokio::io::unix::AsyncFd<std::os::fd::OwnedFd>> {
+    tokio::io::unix::AsyncFd::new(fd)
+}

@@ -35,7 +35,7 @@ impl Pty {
         modes.set_speed(settings.baud.get())?;
         tcsetattr(&far, OptionalActions::Now, &modes)?;
         rustix::fs::fcntl_setfl(&near, OFlags::NONBLOCK)?;
-        Ok(Self { near: AsyncFd::new(near)?, far: Arc::new(far), path })
+        Ok(Self { near: super::register(near)?, far: Arc::new(far), path })
     }
 
     /// Tells whether the client's present settings are ones that a device would understand.

@@ -1,0 +1,49 @@
+//! Signs of life on a terminal, for work that takes a while.
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::bus::Monitor;
+
+/// Quicker work shows nothing.
+const DELAY: Duration = Duration::from_millis(600);
+const TICK: Duration = Duration::from_millis(100);
+
+/// A bar on standard error, hidden where that is no terminal or `wanted` is false.
+pub fn bar(wanted: bool, template: &str) -> ProgressBar {
+    if !wanted || !io::stderr().is_terminal() {
+        return ProgressBar::hidden();
+    }
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
+    ProgressBar::new(0)
+        .with_style(style.tick_chars("-\\|/ "))
+        .with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+/// Runs `work`, with a spinner that counts requests once it has taken a while.
+pub async fn spin<T>(
+    wanted: bool,
+    doing: &str,
+    monitor: &Arc<Monitor>,
+    work: impl Future<Output = T>,
+) -> T {
+    let spinner = async {
+        tokio::time::sleep(DELAY).await;
+        let spinner = bar(wanted, "{spinner} {wide_msg}");
+        while !spinner.is_hidden() {
+            spinner.set_message(format!("{doing}: {}", monitor.counts()));
+            spinner.tick();
+            tokio::time::sleep(TICK).await;
+        }
+        std::future::pending().await
+    };
+    tokio::select! {
+        biased;
+        done = work => done,
+        never = spinner => never,
+    }
+}

@@ -1,0 +1,233 @@
+//! From the common flags and the environment to devices and an open bus.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use tokio::time::Instant;
+
+use super::args::Common;
+use super::{console, progress};
+use crate::bus::{Bus, Monitor};
+use crate::catalog;
+use crate::device::{Device, Overrides};
+use crate::error::{Error, ErrorKind, Result};
+use crate::frame::{Address, Layouts};
+use crate::output::{Document, Format, frames};
+use crate::profile::{Profile, layouts_of};
+use crate::sim::{self, Demo};
+use crate::text::list;
+use crate::transport::{self, Direction, LineSettings, Port, PortName};
+
+/// A guessed port is good enough to read from, and never to write to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Read,
+    Write,
+}
+
+pub struct Session {
+    pub flags: Common,
+    started: Instant,
+}
+
+/// An open bus, and the monitor that counts its traffic.
+pub struct Link {
+    pub bus: Bus,
+    pub monitor: Arc<Monitor>,
+    spinner: bool,
+}
+
+impl Link {
+    /// Runs `work` on the bus, showing progress if it takes a while.
+    pub async fn with<T>(&mut self, doing: &str, work: impl AsyncFnOnce(&mut Bus) -> T) -> T {
+        progress::spin(self.spinner, doing, &self.monitor, work(&mut self.bus)).await
+    }
+
+    /// The same for one device, with its news afterwards.
+    pub async fn on<T>(
+        &mut self,
+        device: &mut Device,
+        doing: &str,
+        work: impl AsyncFnOnce(&mut Device, &mut Bus) -> T,
+    ) -> T {
+        let done = self.with(doing, async |bus| work(device, bus).await).await;
+        device.take_notice().iter().for_each(|notice| console::note(notice));
+        done
+    }
+}
+
+fn environment(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.trim().is_empty())
+}
+
+impl Session {
+    pub fn new(flags: Common) -> Self {
+        Self { flags, started: Instant::now() }
+    }
+
+    pub fn format(&self) -> Format {
+        self.flags.format.unwrap_or(Format::Table)
+    }
+
+    pub fn direction(&self) -> Direction {
+        self.flags.rs485.unwrap_or(Direction::Off)
+    }
+
+    pub fn show(&self, document: &Document) -> Result<()> {
+        console::print(&document.render(self.format())).map(drop)
+    }
+
+    pub fn overrides(&self) -> Overrides {
+        let flags = &self.flags;
+        Overrides {
+            baud: flags.baud,
+            parity: flags.parity,
+            stop_bits: flags.stop_bits,
+            timeout: flags.timeout.map(|period| period.0),
+            gap: flags.gap.map(|period| period.0),
+            retries: flags.retries,
+            crc_order: flags.crc_order,
+            options: flags.option.clone(),
+        }
+    }
+
+    pub fn profile_if_named(&self) -> Result<Option<Arc<Profile>>> {
+        let name = self.flags.device.clone().or_else(|| environment("RTUCTL_DEVICE"));
+        name.map(|name| catalog::find(&name, Path::new(""))).transpose()
+    }
+
+    pub fn profile(&self) -> Result<Arc<Profile>> {
+        self.profile_if_named()?.ok_or_else(|| {
+            let names = list(catalog::listings().into_iter().map(|listing| listing.name));
+            Error::invalid("no device is named").with_help(format!(
+                "add -d with one of: {names}. `rtuctl scan` finds out what is on the line."
+            ))
+        })
+    }
+
+    /// The one address given, if any. Only a command that writes may name the broadcast one.
+    pub fn address(&self, broadcast_allowed: bool) -> Result<Option<Address>> {
+        match self.flags.address.as_ref().map(|list| &list.0[..]) {
+            None => Ok(None),
+            Some([Address::BROADCAST]) if !broadcast_allowed => Err(no_broadcast()),
+            Some(&[address]) => Ok(Some(address)),
+            Some(_) => Err(Error::invalid("this command takes one address")
+                .with_help("read, poll and watch take lists.")),
+        }
+    }
+
+    pub fn device(&self) -> Result<Device> {
+        Device::new(self.profile()?, self.address(false)?, &self.overrides())
+    }
+
+    /// One for each address given, or one at the profile's.
+    pub fn devices(&self, profile: &Arc<Profile>) -> Result<Vec<Device>> {
+        let listed =
+            self.flags.address.as_ref().map_or(vec![profile.line.address], |list| list.0.clone());
+        if listed.contains(&Address::BROADCAST) {
+            return Err(no_broadcast());
+        }
+        listed
+            .into_iter()
+            .map(|address| Device::new(Arc::clone(profile), Some(address), &self.overrides()))
+            .collect()
+    }
+
+    pub fn port_name(&self, purpose: Purpose) -> Result<PortName> {
+        if let Some(name) = &self.flags.port {
+            return Ok(name.clone());
+        }
+        if let Some(name) = environment("RTUCTL_PORT") {
+            return name.parse().map_err(|error: Error| error.within("RTUCTL_PORT"));
+        }
+        let usb: Vec<String> = transport::adapters()
+            .into_iter()
+            .filter(|port| port.usb)
+            .map(|port| port.name)
+            .collect();
+        let choice = || {
+            format!("add -p with one of: {}.", list(usb.iter().map(String::as_str).chain(["demo"])))
+        };
+        match (&usb[..], purpose) {
+            (_, Purpose::Write) => {
+                Err(Error::invalid("a command that writes needs its port named")
+                    .with_help(choice()))
+            }
+            ([], _) => Err(Error::new(
+                ErrorKind::Port,
+                "no port is named, and no USB serial adapter is present",
+            )
+            .with_help("plug one in, or add -p PORT. `-p demo` needs no hardware.")),
+            ([only], _) => {
+                console::note(&format!("using {only}, the only USB serial adapter"));
+                Ok(PortName::Serial(only.clone()))
+            }
+            _ => Err(Error::invalid("there are several USB serial adapters").with_help(choice())),
+        }
+    }
+
+    /// The demo port holds `devices`, or with none, all the built-in ones.
+    pub fn port(
+        name: PortName,
+        direction: Direction,
+        devices: &[Device],
+        chatter: bool,
+    ) -> Result<Port> {
+        Port::new(name, direction, || match devices {
+            [] => Ok(Demo::port(&sim::residents()?, chatter)),
+            _ => Ok(Demo::port(devices, chatter)),
+        })
+    }
+
+    /// A bus that is not open yet.
+    pub fn link(&self, port: Port, layouts: Layouts) -> Link {
+        let started = self.started;
+        let tap = move |traffic, bytes: &[u8]| {
+            console::tell(&(frames::trace_line(started.elapsed(), traffic, bytes, &layouts) + "\n"))
+        };
+        let monitor =
+            Arc::new(if self.flags.trace { Monitor::with_tap(tap) } else { Monitor::default() });
+        Link { bus: Bus::new(port, Arc::clone(&monitor)), monitor, spinner: !self.flags.trace }
+    }
+
+    pub async fn open_at(
+        &self,
+        purpose: Purpose,
+        line: LineSettings,
+        devices: &[Device],
+        layouts: Layouts,
+    ) -> Result<Link> {
+        let mut link = self
+            .link(Self::port(self.port_name(purpose)?, self.direction(), devices, false)?, layouts);
+        link.with("connecting", async |bus| bus.open(line).await).await?;
+        Ok(link)
+    }
+
+    /// For devices that share a profile and line settings.
+    pub async fn open(&self, purpose: Purpose, devices: &[Device]) -> Result<Link> {
+        let line = devices.first().map(|device| device.target.line).unwrap_or_default();
+        self.open_at(
+            purpose,
+            line,
+            devices,
+            layouts_of(devices.first().map(|device| &*device.profile)),
+        )
+        .await
+    }
+
+    pub async fn open_for(&self, purpose: Purpose, device: &Device) -> Result<Link> {
+        self.open(purpose, std::slice::from_ref(device)).await
+    }
+}
+
+/// The functions of the built-in profiles, and of `others` first.
+pub fn known_layouts<'a>(others: impl IntoIterator<Item = &'a Profile>) -> Result<Layouts> {
+    let built_in = catalog::built_in()?;
+    Ok(Layouts([layouts_of(others).0, layouts_of(built_in.iter().map(Arc::as_ref)).0].concat()))
+}
+
+fn no_broadcast() -> Error {
+    Error::invalid("address 0 is the broadcast address, which no device answers").with_help(
+        "give an address from 1 to 255. Only write, raw write and raw send can broadcast.",
+    )
+}

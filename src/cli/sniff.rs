@@ -1,0 +1,244 @@
+//! `sniff`.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use jiff::Timestamp;
+use tokio::time::Instant;
+
+use super::fleet::read_site;
+use super::session::{Purpose, Session, known_layouts};
+use super::signals::{Hangup, Interrupt};
+use super::{Exit, console};
+use crate::device::Device;
+use crate::error::{Error, ErrorKind, Result};
+use crate::output::{Stream, Style, frames};
+use crate::poll::site::{Flags, SiteBus};
+use crate::sniff::{self, Conversation, Namer, Observation, capture};
+use crate::text::duration::Period;
+use crate::text::file;
+use crate::transport::PortName;
+
+/// How long a request waits for its reply before it is shown as unanswered.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// Bytes of nothing but noise, after which the line settings are called into doubt.
+const NOISE_BEFORE_ADVICE: usize = 200;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Name values by the devices of a site file
+    #[arg(long, value_name = "FILE")]
+    site: Option<PathBuf>,
+    /// Also save what is heard, for --replay
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+    /// Replace that file if it exists
+    #[arg(long, requires = "save")]
+    force: bool,
+    /// Read a saved capture in place of a port
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["save", "duration"])]
+    replay: Option<PathBuf>,
+    /// Stop after N valid frames
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    count: Option<u64>,
+    /// Stop after this long
+    #[arg(long, value_name = "DURATION")]
+    duration: Option<Period>,
+}
+
+struct Printer {
+    stream: Stream,
+    style: Style,
+    began: Timestamp,
+    limit: Option<u64>,
+    frames: u64,
+    unanswered: u64,
+    noise: usize,
+}
+
+impl Printer {
+    /// False once there is no point in going on.
+    fn show(&mut self, observations: Vec<Observation>) -> Result<bool> {
+        for seen in observations {
+            if Some(self.frames) == self.limit
+                || !console::print(
+                    &self.stream.render(&frames::overheard(&seen, self.began, self.style)),
+                )?
+            {
+                return Ok(false);
+            }
+            self.frames += u64::from(seen.order.is_some());
+            self.unanswered += u64::from(seen.answered == Some(false));
+            let before = self.noise;
+            self.noise =
+                before.saturating_add(if seen.order.is_none() { seen.bytes.len() } else { 0 });
+            if self.frames == 0 && (before..self.noise).contains(&NOISE_BEFORE_ADVICE) {
+                console::note(
+                    "no valid frame yet: try another --baud or --parity, or swap A and B",
+                );
+            }
+        }
+        Ok(Some(self.frames) != self.limit)
+    }
+}
+
+/// The bus of the site that is being listened to.
+fn site_bus(path: &Path, session: &Session) -> Result<SiteBus> {
+    let mut buses =
+        read_site(path, session, Flags { overrides: session.overrides(), ..Flags::default() })?;
+    if buses.len() > 1 {
+        buses.retain(|bus| Some(&bus.port) == session.flags.port.as_ref());
+    }
+    buses.pop().ok_or_else(|| {
+        Error::invalid("this site has several buses")
+            .with_help("add -p with the port of one of them.")
+    })
+}
+
+/// With no address, a profile names the values of every device.
+pub fn namer(session: &Session) -> Result<(Namer, Vec<Device>)> {
+    let devices = session
+        .profile_if_named()?
+        .map(|profile| session.devices(&profile))
+        .transpose()?
+        .unwrap_or_default();
+    let namer = match (&devices[..], &session.flags.address) {
+        ([device], None) => Namer::for_every_address(device.clone()),
+        _ => Namer::for_devices(devices.clone()),
+    };
+    Ok((namer, devices))
+}
+
+pub async fn run(args: Args, session: &Session) -> Result<Exit> {
+    let bus = args.site.as_deref().map(|path| site_bus(path, session)).transpose()?;
+    let (namer, devices) = match &bus {
+        Some(bus) => {
+            let devices: Vec<Device> = bus.jobs.iter().map(|job| job.device.clone()).collect();
+            (Namer::for_devices(devices.clone()), devices)
+        }
+        None => namer(session)?,
+    };
+    if bus.is_none() && !devices.is_empty() && session.flags.address.is_none() {
+        console::note(
+            "every address is taken for this kind of device; -a or --site says which are",
+        );
+    }
+    let layouts = known_layouts(devices.iter().map(|device| &*device.profile))?;
+    let mut conversation = Conversation::new(
+        layouts,
+        namer,
+        session.flags.timeout.map_or(PATIENCE, |period| period.0),
+    );
+    let (stream, style) = (Stream::new(session.format()), console::style());
+    let mut printer = Printer {
+        stream,
+        style,
+        began: Timestamp::now(),
+        limit: args.count,
+        frames: 0,
+        unanswered: 0,
+        noise: 0,
+    };
+    let heard = match &args.replay {
+        Some(path) => replay(path, &mut conversation, &mut printer),
+        None => listen(&args, session, bus, &devices, &mut conversation, &mut printer).await,
+    };
+    printer.show(conversation.finish())?;
+    heard?;
+    console::tell(&format!(
+        "{} frames, {} unanswered requests, {} bytes of noise\n",
+        printer.frames, printer.unanswered, printer.noise
+    ));
+    Ok(Exit::Done)
+}
+
+async fn listen(
+    args: &Args,
+    session: &Session,
+    bus: Option<SiteBus>,
+    devices: &[Device],
+    conversation: &mut Conversation,
+    printer: &mut Printer,
+) -> Result<()> {
+    let direction = session
+        .flags
+        .rs485
+        .or(bus.as_ref().and_then(|bus| bus.direction))
+        .unwrap_or(session.direction());
+    let named = session.flags.port.clone().or(bus.map(|bus| bus.port));
+    let name = named.map_or_else(|| session.port_name(Purpose::Read), Ok)?;
+    if let PortName::ModbusTcp(_) = name {
+        return Err(Error::invalid("a Modbus TCP gateway passes on no other master's traffic")
+            .with_help("use a serial port or rtu-tcp://."));
+    }
+    let settings =
+        devices.first().map_or(session.overrides().line(None), |device| device.target.line);
+    if devices.iter().any(|device| device.target.line.dialect() != settings.dialect()) {
+        console::note(&format!(
+            "listening at {settings}; devices with other settings will show as noise"
+        ));
+    }
+    if let Some(path) = &args.save {
+        file::check_writable(path, file::Existing::replace_if(args.force))?;
+    }
+    let mut line = Session::port(name, direction, devices, true)?.open(settings).await?;
+    let mut interrupt = Interrupt::listen(Hangup::Leave)?;
+    let started = Instant::now();
+    printer.began = Timestamp::now();
+    let mut save = recorder(args.save.as_deref())?;
+    save(capture::header(printer.began, settings))?;
+    let mut chunk = [0; 1024];
+    while args.duration.is_none_or(|limit| started.elapsed() < limit.0) {
+        let count = tokio::select! {
+            biased;
+            () = interrupt.wait() => break,
+            count = line.receive(&mut chunk, Instant::now() + sniff::QUIET) => count?,
+        };
+        // As fine as a capture keeps it, so that a replay says the same.
+        let now = Duration::from_micros(started.elapsed().as_micros() as u64);
+        let seen = if count == 0 {
+            conversation.tick(now)
+        } else {
+            save(capture::chunk(now, &chunk[..count]))?;
+            conversation.hear(&chunk[..count], now)
+        };
+        if !printer.show(seen)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+/// Writes each line at once, so that a capture survives the end of the process.
+fn recorder(path: Option<&Path>) -> Result<impl FnMut(String) -> Result<()>> {
+    let create = |path| {
+        File::create(path)
+            .map(|file| (file, path))
+            .map_err(|cause| file::cannot("write", path, &cause))
+    };
+    let mut target = path.map(create).transpose()?;
+    Ok(move |line: String| {
+        let Some((file, path)) = &mut target else { return Ok(()) };
+        file.write_all(line.as_bytes())
+            .map_err(|cause| file::cannot("write", path, &cause).with_kind(ErrorKind::Other))
+    })
+}
+
+fn replay(path: &Path, conversation: &mut Conversation, printer: &mut Printer) -> Result<()> {
+    let unreadable = |cause| file::cannot("read", path, &cause);
+    let mut lines = file::lines(File::open(path).map_err(unreadable)?);
+    let header = lines.next().transpose().map_err(unreadable)?.unwrap_or_default();
+    printer.began = capture::parse_header(&header).map_err(|error| error.within(path.display()))?;
+    for (number, line) in (2u64..).zip(lines) {
+        let chunk = capture::parse_chunk(&line.map_err(unreadable)?);
+        if let Some((at, bytes)) =
+            chunk.map_err(|error| error.within(format!("{}:{number}", path.display())))?
+            && !printer.show(conversation.hear(&bytes, at))?
+        {
+            break;
+        }
+    }
+    Ok(())
+}
