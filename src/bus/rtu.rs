@@ -93,7 +93,8 @@ impl Wire {
         loop {
             let unsure = self.echo == Echo::Unknown || matches!(target.crc, Crc::Trying(_));
             let owed = self.ledger.owes(target.line, target.address, function);
-            if !owed && !(learn && unsure && answered < 2) {
+            let learning = learn && unsure && answered < 2;
+            if !owed && !learning {
                 return Ok(());
             }
             let (Some(&scheduled), true) = (orders.peek(), answered < MOST_ANSWERED_FENCES) else {

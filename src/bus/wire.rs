@@ -220,7 +220,9 @@ impl Wire {
         let pause = BURST_PAUSE + target.line.time_for(4);
         while self.arrivals.reply.is_none() {
             let open_ended = expected.shape.is_open_ended() && !self.finder.skipped().is_empty();
-            let over = self.arrivals.damaged && !self.finder.is_midway() || self.arrivals.lookalike;
+            let over =
+                (self.arrivals.damaged || self.arrivals.lookalike || self.arrivals.late_refusal)
+                    && !self.finder.is_midway();
             let deadline = if over || open_ended && self.open_ended_reply(expected).is_some() {
                 last_byte_due.min(self.busy_until + pause)
             } else if self.finder.is_midway() {

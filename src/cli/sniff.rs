@@ -12,14 +12,14 @@ use super::fleet::read_site;
 use super::session::{Purpose, Session, known_layouts};
 use super::signals::{Hangup, Interrupt};
 use super::{Exit, console};
-use crate::device::Device;
+use crate::device::{Device, Overrides};
 use crate::error::{Error, ErrorKind, Result};
 use crate::output::{Stream, Style, frames};
 use crate::poll::site::{Flags, SiteBus};
 use crate::sniff::{self, Conversation, Namer, Observation, capture};
 use crate::text::duration::Period;
 use crate::text::file;
-use crate::transport::PortName;
+use crate::transport::{LineSettings, Port, PortName};
 
 /// How long a request waits for its reply before it is shown as unanswered.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -84,10 +84,11 @@ impl Printer {
     }
 }
 
-/// The bus of the site that is being listened to.
+/// The bus of the site that is being listened to. Line flags pick among its devices, so they do
+/// not override the file here.
 fn site_bus(path: &Path, session: &Session) -> Result<SiteBus> {
-    let mut buses =
-        read_site(path, session, Flags { overrides: session.overrides(), ..Flags::default() })?;
+    let overrides = Overrides { options: session.flags.option.clone(), ..Overrides::default() };
+    let mut buses = read_site(path, session, Flags { overrides, ..Flags::default() })?;
     if buses.len() > 1 {
         buses.retain(|bus| Some(&bus.port) == session.flags.port.as_ref());
     }
@@ -95,6 +96,26 @@ fn site_bus(path: &Path, session: &Session) -> Result<SiteBus> {
         Error::invalid("this site has several buses")
             .with_help("add -p with the port of one of them.")
     })
+}
+
+/// The settings to listen at: the first device's that the flags allow. Devices with other
+/// settings cannot be heard, and must not lend their names to those that can.
+fn tune(devices: &mut Vec<Device>, flags: &Overrides) -> LineSettings {
+    let allowed = |line: &LineSettings| {
+        flags.baud.is_none_or(|baud| baud == line.baud)
+            && flags.parity.is_none_or(|parity| parity == line.parity)
+    };
+    let Some(line) = devices.iter().map(|device| device.target.line).find(allowed) else {
+        return flags.line(devices.first().map(|device| &*device.profile));
+    };
+    let before = devices.len();
+    devices.retain(|device| device.target.line.dialect() == line.dialect());
+    if devices.len() < before {
+        console::note(&format!(
+            "listening at {line}; --baud and --parity pick the site's other devices"
+        ));
+    }
+    line
 }
 
 /// With no address, a profile names the values of every device.
@@ -113,24 +134,28 @@ pub fn namer(session: &Session) -> Result<(Namer, Vec<Device>)> {
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let bus = args.site.as_deref().map(|path| site_bus(path, session)).transpose()?;
-    let (namer, devices) = match &bus {
-        Some(bus) => {
-            let devices: Vec<Device> = bus.jobs.iter().map(|job| job.device.clone()).collect();
-            (Namer::for_devices(devices.clone()), devices)
-        }
-        None => namer(session)?,
-    };
-    if bus.is_none() && !devices.is_empty() && session.flags.address.is_none() {
-        console::note(
-            "every address is taken for this kind of device; -a or --site says which are",
-        );
+    let capture = args.replay.as_deref().map(Replay::open).transpose()?;
+    let mut flags = session.overrides();
+    if let Some(capture) = &capture {
+        (flags.baud, flags.parity) = (Some(capture.line.baud), Some(capture.line.parity));
     }
+    let (namer, devices, settings) = if let Some(bus) = &bus {
+        let mut devices: Vec<Device> = bus.jobs.iter().map(|job| job.device.clone()).collect();
+        let settings =
+            if bus.port.is_gateway() { flags.line(None) } else { tune(&mut devices, &flags) };
+        (Namer::for_devices(devices.clone()), devices, settings)
+    } else {
+        let (namer, devices) = namer(session)?;
+        if !devices.is_empty() && session.flags.address.is_none() {
+            console::note(
+                "every address is taken for this kind of device; -a or --site says which are",
+            );
+        }
+        let settings = flags.line(devices.first().map(|device| &*device.profile));
+        (namer, devices, settings)
+    };
     let layouts = known_layouts(devices.iter().map(|device| &*device.profile))?;
-    let mut conversation = Conversation::new(
-        layouts,
-        namer,
-        session.flags.timeout.map_or(PATIENCE, |period| period.0),
-    );
+    let mut conversation = Conversation::new(layouts, namer, flags.timeout.unwrap_or(PATIENCE));
     let (stream, style) = (Stream::new(session.format()), console::style());
     let mut printer = Printer {
         stream,
@@ -141,9 +166,12 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         unanswered: 0,
         noise: 0,
     };
-    let heard = match &args.replay {
-        Some(path) => replay(path, &mut conversation, &mut printer),
-        None => listen(&args, session, bus, &devices, &mut conversation, &mut printer).await,
+    let heard = match capture {
+        Some(capture) => capture.play(&mut conversation, &mut printer),
+        None => {
+            listen(&args, port(session, bus, &devices)?, settings, &mut conversation, &mut printer)
+                .await
+        }
     };
     printer.show(conversation.finish())?;
     heard?;
@@ -154,14 +182,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     Ok(Exit::Done)
 }
 
-async fn listen(
-    args: &Args,
-    session: &Session,
-    bus: Option<SiteBus>,
-    devices: &[Device],
-    conversation: &mut Conversation,
-    printer: &mut Printer,
-) -> Result<()> {
+fn port(session: &Session, bus: Option<SiteBus>, devices: &[Device]) -> Result<Port> {
     let direction = session
         .flags
         .rs485
@@ -173,17 +194,20 @@ async fn listen(
         return Err(Error::invalid("a Modbus TCP gateway passes on no other master's traffic")
             .with_help("use a serial port or rtu-tcp://."));
     }
-    let settings =
-        devices.first().map_or(session.overrides().line(None), |device| device.target.line);
-    if devices.iter().any(|device| device.target.line.dialect() != settings.dialect()) {
-        console::note(&format!(
-            "listening at {settings}; devices with other settings will show as noise"
-        ));
-    }
+    Session::port(name, direction, devices, true)
+}
+
+async fn listen(
+    args: &Args,
+    port: Port,
+    settings: LineSettings,
+    conversation: &mut Conversation,
+    printer: &mut Printer,
+) -> Result<()> {
     if let Some(path) = &args.save {
         file::check_writable(path, file::Existing::replace_if(args.force))?;
     }
-    let mut line = Session::port(name, direction, devices, true)?.open(settings).await?;
+    let mut line = port.open(settings).await?;
     let mut interrupt = Interrupt::listen(Hangup::Leave)?;
     let started = Instant::now();
     printer.began = Timestamp::now();
@@ -226,19 +250,36 @@ fn recorder(path: Option<&Path>) -> Result<impl FnMut(String) -> Result<()>> {
     })
 }
 
-fn replay(path: &Path, conversation: &mut Conversation, printer: &mut Printer) -> Result<()> {
-    let unreadable = |cause| file::cannot("read", path, &cause);
-    let mut lines = file::lines(File::open(path).map_err(unreadable)?);
-    let header = lines.next().transpose().map_err(unreadable)?.unwrap_or_default();
-    printer.began = capture::parse_header(&header).map_err(|error| error.within(path.display()))?;
-    for (number, line) in (2u64..).zip(lines) {
-        let chunk = capture::parse_chunk(&line.map_err(unreadable)?);
-        if let Some((at, bytes)) =
-            chunk.map_err(|error| error.within(format!("{}:{number}", path.display())))?
-            && !printer.show(conversation.hear(&bytes, at))?
-        {
-            break;
-        }
+/// A capture whose header has been read.
+struct Replay<'a> {
+    path: &'a Path,
+    began: Timestamp,
+    line: LineSettings,
+    rest: Box<dyn Iterator<Item = Result<String>> + 'a>,
+}
+
+impl<'a> Replay<'a> {
+    fn open(path: &'a Path) -> Result<Self> {
+        let unreadable = move |cause| file::cannot("read", path, &cause);
+        let mut rest = file::lines(File::open(path).map_err(unreadable)?)
+            .map(move |line| line.map_err(unreadable));
+        let header = rest.next().transpose()?.unwrap_or_default();
+        let (began, line) =
+            capture::parse_header(&header).map_err(|error| error.within(path.display()))?;
+        Ok(Self { path, began, line, rest: Box::new(rest) })
     }
-    Ok(())
+
+    fn play(self, conversation: &mut Conversation, printer: &mut Printer) -> Result<()> {
+        printer.began = self.began;
+        for (number, line) in (2u64..).zip(self.rest) {
+            let chunk = capture::parse_chunk(&line?)
+                .map_err(|error| error.within(format!("{}:{number}", self.path.display())))?;
+            if let Some((at, bytes)) = chunk
+                && !printer.show(conversation.hear(&bytes, at))?
+            {
+                break;
+            }
+        }
+        Ok(())
+    }
 }

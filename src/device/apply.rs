@@ -83,7 +83,19 @@ impl Device {
 
     async fn send(&mut self, bus: &mut Bus, change: &mut Change) -> Result<()> {
         let what = format!("the write to {}", self.profile[change.point].title());
-        let unacknowledged = self.transmit(bus, &change.request).await?;
+        let unacknowledged = match self.transmit(bus, &change.request).await {
+            Err(refusal) if refusal.kind() == ErrorKind::Exception && change.old.is_some() => {
+                // A device that failed to store a value may be using it all the same.
+                let read_back =
+                    self.refresh(bus, &[change.point]).await.map(|()| self.reading(change.point));
+                let changed = read_back
+                    .ok()
+                    .filter(|held| change.old.as_ref().is_some_and(|old| old.raw != held.raw));
+                change.outcome = changed.map_or(Outcome::NotWritten, Outcome::Differs);
+                return Err(refusal);
+            }
+            sent => sent?,
+        };
         change.outcome = Outcome::Unknown;
         if change.old.is_none() {
             unacknowledged.map_or(Ok(()), |cause| Err(unconfirmed(&what, cause)))?;

@@ -10,6 +10,7 @@ use crate::bus::Bus;
 use crate::error::{Error, Result};
 use crate::frame::{Address, Request};
 use crate::profile::{PointId, Profile, Raw, Reading, Snapshot, Typed};
+use crate::text;
 
 /// A value that a point should get.
 #[derive(Debug, Clone, PartialEq)]
@@ -43,10 +44,16 @@ impl Wish {
             let title = profile[id].title();
             if !profile[id].is_writable() {
                 let writable = profile.points.iter().filter(|point| point.is_writable());
-                let help = crate::text::suggest_or_list(
-                    &profile[id].name,
-                    writable.map(|point| &point.name),
-                );
+                let help = match writable.clone().count() {
+                    1..=10 => format!(
+                        "these can be written: {}.",
+                        text::list(writable.map(|point| &point.name))
+                    ),
+                    _ => format!(
+                        "`rtuctl profiles show {}` marks the writable points with w.",
+                        text::shell_word(&profile.handle)
+                    ),
+                };
                 return Err(Error::invalid(format!("{title} is read-only")).with_help(help));
             }
             if profile.comms.holds(id) {

@@ -115,7 +115,7 @@ impl Profile {
                     .find(|(name, _)| !options.contains_key(name))
             })?;
         let usage = self.option(&unset.0).ok()?.usage();
-        Some(format!("The bus does not reveal some units. State them with {usage}."))
+        Some(format!("Add {usage} for units that the bus does not reveal."))
     }
 
     pub fn active_faults(&self, readings: &[Reading]) -> Vec<Fault> {

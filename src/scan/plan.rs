@@ -10,8 +10,10 @@ use crate::frame::{Address, CrcOrder, Request, Span, Table};
 use crate::profile::Profile;
 use crate::transport::{Baud, LineSettings, Parity};
 
-/// A device that takes 50 ms, behind a USB adapter that holds its first byte for 16 ms.
-const BRISK_WAIT: Duration = Duration::from_millis(66);
+/// Enough for a device that takes 50 ms. A slower one is found by its late reply.
+const BRISK_WAIT: Duration = Duration::from_millis(58);
+/// Where a device is sought or usually found, also for a USB adapter's delay of 16 ms.
+const CAREFUL_WAIT: Duration = Duration::from_millis(67);
 /// For factory settings, where a device is likely, and behind a gateway.
 const PATIENT_WAIT: Duration = Duration::from_millis(200);
 /// The highest address of each round, and whether it covers the factory line settings only.
@@ -23,7 +25,7 @@ pub struct Probe {
     pub line: LineSettings,
     pub order: CrcOrder,
     pub request: Request,
-    pub patient: bool,
+    pub wait: Duration,
 }
 
 pub struct Scope {
@@ -83,7 +85,7 @@ impl Scope {
         for profile in self.sought().iter().filter(|profile| self.covers(profile.line.address)) {
             let own =
                 self.own_probes(Some(profile), self.factory_line(profile), profile.line.address);
-            probes.extend(own.into_iter().map(|probe| Probe { patient: true, ..probe }));
+            probes.extend(own.into_iter().map(|probe| Probe { wait: PATIENT_WAIT, ..probe }));
         }
         let addresses: Vec<Address> =
             (1..=255).map(Address).filter(|&address| self.covers(address)).collect();
@@ -131,22 +133,19 @@ impl Scope {
     ) -> Vec<Probe> {
         let span = profile.and_then(|profile| profile.sample_reads().first().copied());
         let request = Request::read(span.unwrap_or(Span::single(Table::Holding, 0)));
+        let wait = if profile.is_some() { CAREFUL_WAIT } else { BRISK_WAIT };
         let orders = match self.overrides.crc(profile.map(Arc::as_ref)) {
             Crc::Known(order) => vec![order],
             Crc::Trying(order) => vec![order, order.reversed()],
         };
         orders
             .into_iter()
-            .map(|order| Probe { address, line, order, request: request.clone(), patient: false })
+            .map(|order| Probe { address, line, order, request: request.clone(), wait })
             .collect()
     }
 
     pub(super) fn wait(&self, probe: &Probe) -> Duration {
-        self.overrides.timeout.unwrap_or(if probe.patient || self.gateway {
-            PATIENT_WAIT
-        } else {
-            BRISK_WAIT
-        })
+        self.overrides.timeout.unwrap_or(if self.gateway { PATIENT_WAIT } else { probe.wait })
     }
 
     /// The most that any device sought needs.

@@ -18,13 +18,18 @@ pub fn chunk(at: Duration, bytes: &[u8]) -> String {
     format!("{}.{:06} {}\n", at.as_secs(), at.subsec_micros(), hex::spaced(bytes))
 }
 
-/// When the capture began.
-pub fn parse_header(line: &str) -> Result<Timestamp> {
-    let began = line
-        .trim()
-        .strip_prefix(MAGIC)
-        .and_then(|rest| rest.strip_prefix(' ')?.split(' ').next()?.parse().ok());
-    began.ok_or_else(|| {
+/// When the capture began, and at which settings.
+pub fn parse_header(line: &str) -> Result<(Timestamp, LineSettings)> {
+    let parse = || {
+        let mut words = line.trim().strip_prefix(MAGIC)?.strip_prefix(' ')?.split_whitespace();
+        let (began, baud) = (words.next()?.parse().ok()?, words.next()?.parse().ok()?);
+        let (parity, stop_bits) = words.next()?.strip_prefix('8')?.split_at_checked(1)?;
+        Some((
+            began,
+            LineSettings { baud, parity: parity.parse().ok()?, stop_bits: stop_bits.parse().ok()? },
+        ))
+    };
+    parse().ok_or_else(|| {
         Error::invalid("this is not a capture of `rtuctl sniff --save`")
             .with_help("for plain lines of hex, use `rtuctl decode < FILE`.")
     })

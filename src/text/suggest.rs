@@ -29,7 +29,7 @@ pub fn suggest_or_list<S: AsRef<str>>(typed: &str, known: impl IntoIterator<Item
         let names = super::list(known.iter().take(MOST_LISTED).map(AsRef::as_ref));
         match known.len() {
             0 => "there are none to choose from.".into(),
-            ..=MOST_LISTED => format!("choose from: {names}."),
+            1..=MOST_LISTED => format!("choose from: {names}."),
             _ => format!("choose from: {names}, ..."),
         }
     })
