@@ -10,7 +10,7 @@ use super::{Monitor, Target, Traffic, Trouble};
 use crate::frame::{
     self, Address, CrcOrder, Exception, Expected, Finder, Found, Match, Request, Survey,
 };
-use crate::transport::{Line, LineSettings, Port, PortError};
+use crate::transport::{Deadline, Line, LineSettings, Port, PortError};
 
 /// A pause that outlasts the 16 ms for which a USB adapter holds bytes back.
 const BURST_PAUSE: Duration = Duration::from_millis(25);
@@ -134,7 +134,7 @@ impl Wire {
 
     pub async fn idle_until(&mut self, deadline: Instant) -> Result<Heard, PortError> {
         self.take_heard();
-        while self.receive(deadline).await? && Instant::now() < deadline {}
+        while self.receive(Deadline::Loose(deadline)).await? && Instant::now() < deadline {}
         Ok(self.take_heard())
     }
 
@@ -145,7 +145,10 @@ impl Wire {
         let quiet = target.quiet_before().max(self.pause_after);
         let longest_frame = target.line.time_for(frame::MAX_FRAME);
         let give_up = Instant::now().max(self.busy_until) + target.timeout + longest_frame;
-        while self.receive(self.busy_until + quiet.max(self.pause_if_midway())).await? {
+        while self
+            .receive(Deadline::Sharp(self.busy_until + quiet.max(self.pause_if_midway())))
+            .await?
+        {
             if Instant::now() > give_up {
                 self.monitor.failed(Trouble::NeverQuiet);
                 return Ok(false);
@@ -218,7 +221,14 @@ impl Wire {
         let last_byte_due =
             first_byte_due + target.line.time_for(expected.shape.longest_frame()) + BURST_PAUSE;
         let pause = BURST_PAUSE + target.line.time_for(4);
+        let mut dozed = false;
         while self.arrivals.reply.is_none() {
+            if let (false, Some(missing), Some(line)) =
+                (dozed, self.finder.missing_from(expected), &mut self.line)
+            {
+                line.doze_through(missing).await;
+                dozed = true;
+            }
             let open_ended = expected.shape.is_open_ended() && !self.finder.skipped().is_empty();
             let over =
                 (self.arrivals.damaged || self.arrivals.lookalike || self.arrivals.late_refusal)
@@ -232,7 +242,7 @@ impl Wire {
             } else {
                 first_byte_due
             };
-            if !self.receive(deadline).await? || Instant::now() > last_byte_due {
+            if !self.receive(Deadline::Loose(deadline)).await? || Instant::now() > last_byte_due {
                 break;
             }
         }
@@ -291,9 +301,10 @@ impl Wire {
     }
 
     /// Takes in one chunk. False at the deadline.
-    async fn receive(&mut self, deadline: Instant) -> Result<bool, PortError> {
+    async fn receive(&mut self, deadline: Deadline) -> Result<bool, PortError> {
         let Some(line) = &mut self.line else {
-            tokio::time::sleep_until(deadline).await;
+            let (Deadline::Loose(at) | Deadline::Sharp(at)) = deadline;
+            tokio::time::sleep_until(at).await;
             return Ok(false);
         };
         let (settings, mut chunk) = (line.settings(), [0; 2 * frame::MAX_FRAME]);

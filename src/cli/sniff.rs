@@ -19,7 +19,7 @@ use crate::poll::site::{Flags, SiteBus};
 use crate::sniff::{self, Conversation, Namer, Observation, capture};
 use crate::text::duration::Period;
 use crate::text::file;
-use crate::transport::{LineSettings, Port, PortName};
+use crate::transport::{Deadline, LineSettings, Port, PortName};
 
 /// How long a request waits for its reply before it is shown as unanswered.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -218,7 +218,7 @@ async fn listen(
         let count = tokio::select! {
             biased;
             () = interrupt.wait() => break,
-            count = line.receive(&mut chunk, Instant::now() + sniff::QUIET) => count?,
+            count = line.receive(&mut chunk, Deadline::Loose(Instant::now() + sniff::QUIET)) => count?,
         };
         // As fine as a capture keeps it, so that a replay says the same.
         let now = Duration::from_micros(started.elapsed().as_micros() as u64);

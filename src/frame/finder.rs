@@ -132,6 +132,16 @@ impl Finder {
         !self.waiting.is_empty()
     }
 
+    /// How many bytes are missing from `expected`, once it has clearly begun.
+    pub fn missing_from(&mut self, expected: &Expected) -> Option<usize> {
+        let bytes = self.waiting.make_contiguous();
+        let (address, pdu) = bytes.split_first()?;
+        let is_echo = self.echo.as_ref().is_some_and(|echo| agree(bytes, echo));
+        let begun =
+            *address == expected.address.0 && pdu.starts_with(&expected.shape.prefix) && !is_echo;
+        (expected.shape.length.of(pdu).filter(|_| begun)? + ENVELOPE).checked_sub(bytes.len())
+    }
+
     /// The bytes that were passed over.
     pub fn skipped(&self) -> Vec<u8> {
         self.skipped.iter().copied().collect()

@@ -9,7 +9,7 @@ use super::SimDevice;
 use crate::frame::{self, Address, CrcOrder, Layouts, Piece, Splitter};
 use crate::profile::layouts_of;
 use crate::text;
-use crate::transport::{Line, LineSettings, PortError};
+use crate::transport::{Deadline, Line, LineSettings, PortError};
 
 const LATENCY: Duration = Duration::from_millis(5);
 const LATE_BY: Duration = Duration::from_millis(450);
@@ -96,7 +96,7 @@ impl Bench {
         let (mut chunk, mut replies) = ([0; frame::MAX_FRAME], 0u64);
         loop {
             let wait = if splitter.held() > 0 { QUIET } else { Duration::from_secs(3600) };
-            let count = line.receive(&mut chunk, Instant::now() + wait).await?;
+            let count = line.receive(&mut chunk, Deadline::Loose(Instant::now() + wait)).await?;
             if self.faults.contains(&LineFault::Echo) {
                 line.send(&chunk[..count]).await?;
             }

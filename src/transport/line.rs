@@ -12,6 +12,9 @@ use super::{LineSettings, PortError};
 /// A port that takes no bytes for this long is as good as gone.
 const STUCK: Duration = Duration::from_secs(2);
 
+/// The end of a reply is awaited awake, even if a USB adapter already held 16 ms of it.
+const ALERT_FOR: Duration = Duration::from_millis(20);
+
 pub trait Bytes: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Bytes for T {}
 
@@ -21,6 +24,11 @@ pub trait Stream: Send {
 
     fn configure(&mut self, _settings: LineSettings) -> io::Result<()> {
         Ok(())
+    }
+
+    /// Stops arriving bytes from waking the process until the next read, if it can.
+    fn doze(&mut self) -> bool {
+        false
     }
 
     /// Turns the RS485 driver on or off, and says whether that is this program's job.
@@ -33,6 +41,14 @@ impl<T: Bytes> Stream for T {
     fn bytes(&mut self) -> &mut dyn Bytes {
         self
     }
+}
+
+/// Neither kind ever ends a wait early.
+#[derive(Debug, Clone, Copy)]
+pub enum Deadline {
+    Loose(Instant),
+    /// Worth a little processor time to meet exactly, as the end of a silence is.
+    Sharp(Instant),
 }
 
 pub struct Line {
@@ -80,15 +96,19 @@ impl Line {
     pub async fn receive(
         &mut self,
         into: &mut [u8],
-        deadline: Instant,
+        deadline: Deadline,
     ) -> Result<usize, PortError> {
+        let (Deadline::Loose(at) | Deadline::Sharp(at)) = deadline;
         let Self { stream, alarm, .. } = self;
         let expiry = async {
-            if deadline <= Instant::now() {
+            if at <= Instant::now() {
                 // Lets the event loop notice bytes that came while nobody was reading.
                 tokio::task::yield_now().await;
             }
-            alarm.wait_until(deadline).await;
+            match deadline {
+                Deadline::Loose(_) => alarm.wait_until(at).await,
+                Deadline::Sharp(_) => alarm.wait_punctually(at).await,
+            }
         };
         let read = tokio::select! {
             biased;
@@ -99,6 +119,15 @@ impl Line {
             Ok(0) => Err(self.lost("the other end closed it")),
             Ok(count) => Ok(count),
             Err(cause) => Err(self.lost(cause)),
+        }
+    }
+
+    /// Sleeps through most of the `count` bytes that are known to be on their way. Waking for each
+    /// byte of a long reply would be most of what polling costs.
+    pub async fn doze_through(&mut self, count: usize) {
+        let nap = self.settings.time_for(count).saturating_sub(ALERT_FOR);
+        if nap > ALERT_FOR / 4 && self.stream.doze() {
+            self.alarm.wait_until(Instant::now() + nap).await;
         }
     }
 

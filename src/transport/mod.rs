@@ -11,9 +11,11 @@ mod pty;
 mod serial;
 mod settings;
 pub mod socket;
+#[cfg(unix)]
+mod terminal;
 
 pub use error::PortError;
-pub use line::{Bytes, Line, Stream};
+pub use line::{Bytes, Deadline, Line, Stream};
 pub use port::{LocalPort, Port, PortName};
 #[cfg(unix)]
 pub use pty::Pty;
@@ -24,8 +26,8 @@ pub use settings::{Baud, LineSettings, Parity, StopBits};
 /// be closed under it, which an owned one cannot be; its replacement is `unsafe`.
 #[cfg(unix)]
 #[allow(deprecated)]
-fn register(
-    fd: std::os::fd::OwnedFd,
-) -> std::io::Result<tokio::io::unix::AsyncFd<std::os::fd::OwnedFd>> {
+fn register<T: std::os::fd::AsFd + std::os::fd::AsRawFd>(
+    fd: T,
+) -> std::io::Result<tokio::io::unix::AsyncFd<T>> {
     tokio::io::unix::AsyncFd::new(fd)
 }

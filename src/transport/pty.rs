@@ -2,20 +2,17 @@
 
 use std::io;
 use std::os::fd::OwnedFd;
-use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
 
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 use rustix::termios::{ControlModes, InputModes, OptionalActions, tcgetattr, tcsetattr};
-use tokio::io::unix::AsyncFd;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
-use super::{LineSettings, Parity};
+use super::terminal::Terminal;
+use super::{Bytes, LineSettings, Parity, Stream};
 
 pub struct Pty {
-    near: AsyncFd<OwnedFd>,
+    near: Terminal,
     /// Held open, or the near end would fail whenever no client is connected.
     far: Arc<OwnedFd>,
     pub path: String,
@@ -35,7 +32,7 @@ impl Pty {
         modes.set_speed(settings.baud.get())?;
         tcsetattr(&far, OptionalActions::Now, &modes)?;
         rustix::fs::fcntl_setfl(&near, OFlags::NONBLOCK)?;
-        Ok(Self { near: super::register(near)?, far: Arc::new(far), path })
+        Ok(Self { near: Terminal::new(near, true), far: Arc::new(far), path })
     }
 
     /// Tells whether the client's present settings are ones that a device would understand.
@@ -59,40 +56,8 @@ impl Pty {
     }
 }
 
-impl AsyncRead for Pty {
-    fn poll_read(
-        self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        into: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        loop {
-            let mut ready = ready!(self.near.poll_read_ready(context))?;
-            let read = ready.try_io(|near| Ok(rustix::io::read(near, into.initialize_unfilled())?));
-            if let Ok(read) = read {
-                return Poll::Ready(read.map(|count| into.advance(count)));
-            }
-        }
-    }
-}
-
-impl AsyncWrite for Pty {
-    fn poll_write(
-        self: Pin<&mut Self>,
-        _: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        Poll::Ready(match rustix::io::write(&self.near, bytes) {
-            // As on a wire, bytes that nobody reads are gone.
-            Err(rustix::io::Errno::AGAIN) => Ok(bytes.len()),
-            written => written.map_err(Into::into),
-        })
-    }
-
-    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
-    }
-
-    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Poll::Ready(Ok(()))
+impl Stream for Pty {
+    fn bytes(&mut self) -> &mut dyn Bytes {
+        &mut self.near
     }
 }

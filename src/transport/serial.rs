@@ -2,7 +2,7 @@
 
 use std::io;
 
-use tokio_serial::{SerialPort, SerialPortType, SerialStream};
+use tokio_serial::{SerialPort, SerialPortType};
 
 use super::{Bytes, LineSettings, Parity, PortError, StopBits, Stream};
 use crate::text;
@@ -56,7 +56,13 @@ pub fn adapters() -> Vec<Adapter> {
 }
 
 pub struct Serial {
-    port: SerialStream,
+    /// On Unix the library's handle only sets the port up, since it cannot leave the event loop.
+    #[cfg(unix)]
+    port: Box<dyn SerialPort>,
+    #[cfg(unix)]
+    data: super::terminal::Terminal,
+    #[cfg(not(unix))]
+    port: tokio_serial::SerialStream,
     /// The RTS level that turns the driver on, where this program switches it.
     rts_to_send: Option<bool>,
     /// A macOS pseudo-terminal, which refuses the ioctl that applies line settings.
@@ -65,56 +71,66 @@ pub struct Serial {
 
 pub fn open(name: &str, settings: LineSettings, direction: Direction) -> Result<Serial, PortError> {
     #[cfg(unix)]
-    let spare = open_spare(name)?;
+    let fd = open_plainly(name)?;
     let fixed = cfg!(target_os = "macos") && is_pseudo_terminal(name);
     // The async wrapper adds the `\\.\` itself.
     let path = if cfg!(windows) { name.trim_start_matches(r"\\.\") } else { name };
     let builder = tokio_serial::new(path, if fixed { 0 } else { settings.baud.get() })
         .parity(parity(settings))
         .stop_bits(stop_bits(settings));
-    let port = SerialStream::open(&builder).map_err(|cause| refusal(name, &cause))?;
+    #[cfg(unix)]
+    let port = builder.open();
+    #[cfg(not(unix))]
+    let port = tokio_serial::SerialStream::open(&builder);
+    let port = port.map_err(|cause| refusal(name, &cause))?;
     #[cfg(unix)]
     if is_pseudo_terminal(name) {
         // There the claim would outlive a killed process. The file lock still keeps others out.
-        let _ = rustix::termios::ioctl_tiocnxcl(&spare);
+        let _ = rustix::termios::ioctl_tiocnxcl(&fd);
     }
     let rts_to_send = match direction {
         Direction::Rts => Some(true),
         Direction::RtsInverted => Some(false),
         Direction::Off | Direction::Kernel => None,
     };
-    let mut serial = Serial { port, rts_to_send, fixed };
-    let ready = match direction {
+    let no_direction = |cause: io::Error| PortError::NoDirection(name.into(), cause.to_string());
+    if direction == Direction::Kernel {
         #[cfg(target_os = "linux")]
-        Direction::Kernel => super::ioctl::enable_rs485(&serial.port),
+        super::ioctl::enable_rs485(&fd).map_err(no_direction)?;
         #[cfg(not(target_os = "linux"))]
-        Direction::Kernel => Err(io::Error::other("only Linux has a kernel RS485 mode")),
-        _ => serial.drive(false).map(drop),
+        return Err(no_direction(io::Error::other("only Linux has a kernel RS485 mode")));
+    }
+    let mut serial = Serial {
+        port,
+        #[cfg(unix)]
+        data: super::terminal::Terminal::new(fd, false),
+        rts_to_send,
+        fixed,
     };
-    ready.map_err(|cause| PortError::NoDirection(name.into(), cause.to_string()))?;
+    serial.drive(false).map_err(no_direction)?;
     Ok(serial)
 }
 
 /// A plain handle, which tells why a port cannot be had before any setting is touched.
 #[cfg(unix)]
-fn open_spare(name: &str) -> Result<std::os::fd::OwnedFd, PortError> {
+fn open_plainly(name: &str) -> Result<std::os::fd::OwnedFd, PortError> {
     use rustix::fs::{Mode, OFlags};
     use rustix::io::Errno;
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let spare = rustix::fs::open(name, flags, Mode::empty()).map_err(|cause| match cause {
+    let fd = rustix::fs::open(name, flags, Mode::empty()).map_err(|cause| match cause {
         Errno::NOENT | Errno::NODEV | Errno::NXIO => PortError::Missing(name.into()),
         Errno::ACCESS | Errno::PERM => PortError::Forbidden(name.into()),
         Errno::BUSY => PortError::Busy(name.into()),
         _ => PortError::Unusable(name.into(), cause.to_string()),
     })?;
-    if !rustix::termios::isatty(&spare) {
+    if !rustix::termios::isatty(&fd) {
         return Err(PortError::Unusable(name.into(), "it is not a terminal device".into()));
     }
     #[cfg(target_os = "linux")]
-    if super::ioctl::is_claimed(&spare) {
+    if super::ioctl::is_claimed(&fd) {
         return Err(PortError::Busy(name.into()));
     }
-    Ok(spare)
+    Ok(fd)
 }
 
 fn is_pseudo_terminal(name: &str) -> bool {
@@ -150,8 +166,20 @@ fn stop_bits(settings: LineSettings) -> tokio_serial::StopBits {
 }
 
 impl Stream for Serial {
+    #[cfg(unix)]
+    fn bytes(&mut self) -> &mut dyn Bytes {
+        &mut self.data
+    }
+
+    #[cfg(not(unix))]
     fn bytes(&mut self) -> &mut dyn Bytes {
         &mut self.port
+    }
+
+    #[cfg(unix)]
+    fn doze(&mut self) -> bool {
+        self.data.unwatch();
+        true
     }
 
     fn configure(&mut self, settings: LineSettings) -> io::Result<()> {
