@@ -23,6 +23,8 @@ mod profile;
 mod scan;
 mod sim;
 mod sniff;
+#[cfg(test)]
+mod testing;
 mod text;
 mod transport;
 

@@ -32,6 +32,9 @@ pub struct Args {
     /// Answer at once, not at the pace of a wire
     #[arg(long)]
     instant: bool,
+    /// Keep readings still, where they would wander a little
+    #[arg(long)]
+    steady: bool,
 }
 
 fn devices(args: &Args, session: &Session) -> Result<Vec<SimDevice>> {
@@ -42,6 +45,9 @@ fn devices(args: &Args, session: &Session) -> Result<Vec<SimDevice>> {
     };
     let mut devices: Vec<SimDevice> = clients.iter().map(SimDevice::playing).collect();
     for device in &mut devices {
+        if args.steady {
+            device.hold_still();
+        }
         for (name, value) in &args.set {
             let wish = Wish::parse(&device.profile, device.profile.point(name)?, value)?;
             device.set(wish.point, &wish.typed.raw);

@@ -1,1 +1,151 @@
+use std::path::Path;
 
+use super::*;
+use crate::testing::machines::{Kind, Machine, Plant};
+use crate::testing::{device, ms};
+use crate::text::Source;
+
+fn job(address: u8, interval: u64) -> Job {
+    let device = device("kiltech", address);
+    Job {
+        points: device.profile.matching("capacity_limit").unwrap(),
+        device,
+        interval: ms(interval),
+    }
+}
+
+fn start(plant: &Plant, jobs: Vec<Job>, count: Option<u64>) -> mpsc::Receiver<Event> {
+    let (sender, events) = mpsc::channel(1);
+    tokio::spawn(Poller::new(plant.line.bus(), jobs, count, sender).run());
+    events
+}
+
+/// The time, address and failure of each record that comes within `span` milliseconds.
+async fn records(
+    events: &mut mpsc::Receiver<Event>,
+    span: u64,
+) -> Vec<(Duration, u8, Option<ErrorKind>)> {
+    let (started, mut records) = (Instant::now(), Vec::new());
+    while let Ok(Some(Event::Record(record))) =
+        tokio::time::timeout_at(started + ms(span), events.recv()).await
+    {
+        records.push((
+            started.elapsed(),
+            record.address.0,
+            record.readings.err().map(|error| error.kind()),
+        ));
+    }
+    records
+}
+
+fn chiller() -> Plant {
+    Plant::new([Machine::new(Kind::Kiltech, 1)])
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_schedule_does_not_drift() {
+    let records = records(&mut start(&chiller(), vec![job(1, 250)], Some(1000)), 300_000).await;
+    assert_eq!(records.len(), 1000);
+    assert_eq!(records[999].0 - records[1].0, ms(250) * 998);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_reader_holds_the_poll_up_and_missed_cycles_are_skipped() {
+    let plant = chiller();
+    let mut events = start(&plant, vec![job(1, 100)], None);
+    tokio::time::sleep(ms(10_030)).await;
+    assert_eq!(plant.line.requests().len(), 2);
+    assert!(records(&mut events, 1000).await.len() <= 2 + 11);
+}
+
+#[tokio::test(start_paused = true)]
+async fn dead_devices_are_tried_every_ten_seconds_and_leave_the_others_their_rate() {
+    for (dead, interval) in [(1, 0), (1, 100), (5, 100)] {
+        let alone =
+            records(&mut start(&chiller(), vec![job(1, interval)], None), 120_000).await.len();
+        let mut events =
+            start(&chiller(), (1..=1 + dead).map(|address| job(address, interval)).collect(), None);
+        records(&mut events, 2000 * u64::from(dead)).await;
+        let records = records(&mut events, 120_000).await;
+        let times_of = |address| {
+            records
+                .iter()
+                .filter(move |record| record.1 == address)
+                .map(|record| record.0)
+                .collect::<Vec<_>>()
+        };
+        assert!(times_of(1).len() * 10 >= alone * 9, "{} of {alone}", times_of(1).len());
+        assert!(
+            times_of(2).len() >= 12
+                && times_of(2).windows(2).all(|pair| pair[1] - pair[0] <= ms(10_000)),
+            "{:?}",
+            times_of(2)
+        );
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_device_that_fails_gives_errors_and_is_read_again_when_it_returns() {
+    let plant = chiller();
+    let mut events = start(&plant, vec![job(1, 1000)], None);
+    records(&mut events, 2500).await;
+    plant.room().lost = Some(0..usize::MAX);
+    let outage = records(&mut events, 100_000).await;
+    assert!(
+        (10..20).contains(&outage.len())
+            && outage.iter().all(|record| record.2 == Some(ErrorKind::Timeout)),
+        "{outage:?}"
+    );
+    plant.room().lost = None;
+    assert_eq!(records(&mut events, 10_000).await.last().unwrap().2, None);
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_unplugged_adapter_gives_errors_and_is_reopened_on_its_return() {
+    let plant = chiller();
+    let mut events = start(&plant, vec![job(1, 0)], None);
+    records(&mut events, 500).await;
+    plant.line.set_plugged(false);
+    let outage = records(&mut events, 60_000).await;
+    assert!(outage.len() <= 242 && outage.iter().all(|record| record.2 == Some(ErrorKind::Port)));
+    plant.line.set_plugged(true);
+    assert_eq!(records(&mut events, 1000).await.last().unwrap().2, None);
+}
+
+fn site(devices: &str) -> Result<Vec<site::SiteBus>> {
+    let text = format!("[[bus]]\nport = \"/dev/none\"\ntimeout = \"2s\"\n{devices}");
+    site::parse(&Source::new("site.toml", text), Path::new(""), &site::Flags::default())
+}
+
+fn entry(name: &str, profile: &str, more: &str) -> String {
+    format!("[[bus.device]]\nname = \"{name}\"\nprofile = \"{profile}\"\n{more}\n")
+}
+
+#[test]
+fn a_device_takes_its_own_keys_then_its_bus_then_its_profile() {
+    let devices = entry("a", "easystart", "timeout = \"1s\"\ninterval = \"5s\"")
+        + &entry("b", "ascon-z31", "points = [\"Pr1\"]");
+    let jobs = site(&devices).unwrap().remove(0).jobs;
+    let facts =
+        |job: &Job| (job.device.target.line.to_string(), job.device.target.timeout, job.interval);
+    assert_eq!(facts(&jobs[0]), ("19200 8E1".into(), ms(1000), ms(5000)));
+    assert_eq!(facts(&jobs[1]), ("9600 8N1".into(), ms(2000), ms(1000)));
+}
+
+#[test]
+fn each_mistake_in_a_site_file_is_named_at_its_line() {
+    let first = entry("a", "kiltech", "address = 1");
+    for (second, line, words) in [
+        (entry("a", "kiltech", "address = 2"), 9, "duplicate name"),
+        (entry("b", "ascon-y39", "address = 1"), 11, "duplicate address 1"),
+        (entry("b", "ascon-y39", "points = [\"Pr9\"]"), 11, "no point `Pr9`"),
+        (entry("b", "ascon-y39", "intervall = \"1s\""), 11, "unknown key"),
+        (entry("b", "ascon-y39", "address = 0"), 11, "1 to 255"),
+        (entry("b", "askon-y39", ""), 10, "no profile"),
+        (entry("b", "kiltech", "options = { units = \"si\" }"), 11, "not a choice"),
+        ("[[bus]]\nport = \"/dev/none\"\n".into(), 9, "duplicate port"),
+    ] {
+        let said = site(&(first.clone() + &second)).err().unwrap().to_string();
+        assert!(said.starts_with(&format!("site.toml:{line}:")) && said.contains(words), "{said}");
+    }
+}

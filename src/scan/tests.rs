@@ -1,1 +1,119 @@
+use super::*;
+use crate::device::Overrides;
+use crate::testing::machines::{Kind, Machine, Plant};
+use crate::testing::{FakeLine, Step, hex, ms, profile, promptly};
 
+fn scope(last_address: u8) -> Scope {
+    Scope {
+        profiles: crate::catalog::built_in().unwrap(),
+        wanted: None,
+        addresses: Some((1..=last_address).map(Address).collect()),
+        overrides: Overrides {
+            baud: "9600".parse().ok(),
+            parity: Some(Parity::None),
+            ..Overrides::default()
+        },
+        gateway: false,
+    }
+}
+
+/// Everything but progress, in words.
+async fn scan(line: &FakeLine, scope: &Scope) -> Vec<String> {
+    let mut said = Vec::new();
+    let report = |event| {
+        said.extend(match event {
+            Event::Progress { .. } => None,
+            Event::Found(find) => {
+                let name = find.profile.as_ref().map_or("unknown", |profile| &profile.name);
+                Some(format!(
+                    "{name}@{} {} {}{}",
+                    find.address,
+                    find.line,
+                    find.order.name(),
+                    if find.crowded { " crowded" } else { "" }
+                ))
+            }
+            Event::Collision(address, _) => Some(format!("collision@{address}")),
+            Event::Noisy(_) => Some("noisy".into()),
+        });
+        Ok(Flow::Continue)
+    };
+    Scanner::new(&mut line.bus(), scope, report).run().await.unwrap();
+    said
+}
+
+#[tokio::test(start_paused = true)]
+async fn factory_settings_come_first_and_only_reads_are_sent() {
+    let slow_pump = Machine::new(Kind::Pump, 0xB3).with(|pump| pump.latency = ms(58));
+    let standard_pump = Machine::new(Kind::Pump, 0xAA).with(|pump| pump.high_crc_first = false);
+    let plant = Plant::new([
+        Machine::new(Kind::Ascon, 255),
+        Machine::new(Kind::Kiltech, 2),
+        slow_pump,
+        standard_pump,
+    ]);
+    assert_eq!(
+        scan(&plant.line.clone().echoing(true), &scope(255)).await,
+        [
+            "pump-inverter@170 9600 8N1 little",
+            "kiltech@2 9600 8N1 little",
+            "pump-inverter@179 9600 8N1 big",
+            "ascon-y39@255 9600 8N1 little"
+        ]
+    );
+    assert!(plant.line.requests().iter().all(|request| [3, 4, 0x41].contains(&request[1])));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_meter_of_constants_is_unknown() {
+    let plant = Plant::new(
+        [0, 1, 50]
+            .into_iter()
+            .zip(1..)
+            .map(|(value, address)| Machine::new(Kind::Constant(value), address)),
+    );
+    assert_eq!(
+        scan(&plant.line, &scope(3)).await,
+        [1, 2, 3].map(|address| format!("unknown@{address} 9600 8N1 little"))
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_starter_is_found_at_its_rarest_settings() {
+    let plant = Plant::new([Machine::new(Kind::EasyStart, 4)
+        .with(|starter| (starter.line, starter.latency) = ("1200 8O".into(), ms(80)))]);
+    for wanted in [None, Some(profile("easystart"))] {
+        let scope = Scope { wanted, overrides: Overrides::default(), ..scope(4) };
+        assert_eq!(scan(&plant.line, &scope).await, ["easystart@4 1200 8O1 little"]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_reply_is_credited_to_its_sender() {
+    let plant = Plant::new([
+        Machine::new(Kind::Kiltech, 3).with(|chiller| chiller.latency = ms(300)),
+        Machine::new(Kind::Ascon, 4),
+    ]);
+    let mut found = scan(&plant.line, &scope(10)).await;
+    found.sort();
+    assert_eq!(found, ["ascon-y39@4 9600 8N1 little", "kiltech@3 9600 8N1 little"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn two_devices_on_one_address_are_pointed_out() {
+    let twins = Plant::new([Machine::new(Kind::Kiltech, 2), Machine::new(Kind::Kiltech, 2)]);
+    assert!(scan(&twins.line, &scope(3)).await[0].ends_with("@2 9600 8N1 little crowded"));
+    let colliding = FakeLine::new(|request, _| {
+        if request[0] == 2 { promptly(hex("02 03 02 00 40 10 04")) } else { Vec::new() }
+    });
+    assert_eq!(scan(&colliding, &scope(3)).await, ["collision@2"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn echo_and_garbage_are_no_devices() {
+    assert_eq!(scan(&FakeLine::new(|_, _| Vec::new()).echoing(true), &scope(8)).await, [""; 0]);
+    assert_eq!(
+        scan(&FakeLine::new(|_, _| vec![Step::Send(vec![0x55; 100_000])]), &scope(255)).await,
+        ["noisy"]
+    );
+}

@@ -64,6 +64,10 @@ impl SimDevice {
         self.wandering.retain(|(wanderer, _)| *wanderer != id);
     }
 
+    pub fn hold_still(&mut self) {
+        self.wandering.clear();
+    }
+
     pub fn speaks(&self, function: u8) -> bool {
         let tables = self.profile.points.iter().map(|point| point.span.table());
         let mut tables =

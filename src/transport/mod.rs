@@ -16,6 +16,8 @@ mod terminal;
 
 pub use error::PortError;
 pub use line::{Bytes, Deadline, Line, Stream};
+#[cfg(test)]
+pub use port::Endpoint;
 pub use port::{LocalPort, Port, PortName};
 #[cfg(unix)]
 pub use pty::Pty;

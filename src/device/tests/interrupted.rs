@@ -1,0 +1,203 @@
+//! Restores and changes of communication settings, with the line cut after every possible frame.
+
+use super::*;
+use crate::text::Source;
+use crate::transport::Parity;
+
+/// Its set points and limits lie wholly above those of the fake controller.
+const BACKUP: &str = "format = 1\nprofile = \"ascon-z31\"\n[settings]\n\
+    min_set_point = 20\nmax_set_point = 50\nSP = 36.5\nSP2 = 40\n\"i.uP\" = \"F1\"\n\"d.di\" = 6.30\n\"t.AS\" = 9\n";
+const RESTORED: [(u16, i16); 7] = [
+    (0x2800, 200),
+    (0x2801, 500),
+    (0x2803, 365),
+    (0x2804, 400),
+    (0x2806, 3),
+    (0x2817, 630),
+    (0x283E, 1),
+];
+
+async fn restore(plant: &Plant, text: &str, unfinished: bool) -> Result<WriteReport> {
+    let (mut device, mut bus) = (device("ascon-y39", 1), plant.line.bus());
+    let backup = Backup::parse(&Source::new("backup.toml", text), &device)?;
+    let plan = device.plan_restore(&mut bus, &backup, false, unfinished).await?;
+    Ok(device.restore(&mut bus, &backup, plan, false, &Stop::default()).await)
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restore_writes_the_unit_first_and_never_strands_a_set_point() {
+    let plant = ascon();
+    assert_eq!(restore(&plant, BACKUP, false).await.unwrap().failure, None);
+    let order: Vec<u16> = plant.machine().writes.iter().map(|(address, _)| *address).collect();
+    assert_eq!(order, [0x2806, 0x2801, 0x2803, 0x2804, 0x2800, 0x2817, 0x500]);
+    assert!(restore(&plant, BACKUP, false).await.unwrap().is_empty());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restore_mends_what_a_change_of_unit_converted() {
+    let plant =
+        Plant::new([Machine::new(Kind::Ascon, 1).with(|ascon| _ = ascon.words.insert(0x2811, 20))]);
+    plant.room().after_request = Some(Box::new(|machines, request| {
+        if request[1..4] == [6, 0x28, 0x06] {
+            machines[0].words.insert(0x2811, 36);
+        }
+    }));
+    assert_eq!(
+        restore(&plant, &format!("{BACKUP}differential = 2.0"), false).await.unwrap().failure,
+        None
+    );
+    assert_eq!(plant.machine().words[&0x2811], 20);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_bad_backup_is_refused_whole_with_its_line() {
+    let plant = ascon();
+    for (text, said) in [
+        (format!("{BACKUP}differential = 31"), "backup.toml:11"),
+        (format!("{BACKUP}diferential = 3"), "backup.toml:11"),
+        (format!("{BACKUP}set_point = 30"), "given twice"),
+        (format!("{BACKUP}probe_1 = 30"), "read-only"),
+        (BACKUP.replace("36.5", "51"), "backup.toml:6"),
+        (BACKUP.replace("ascon-z31", "kiltech"), "a backup of kiltech"),
+    ] {
+        let error = restore(&plant, &text, false).await.unwrap_err();
+        assert!(error.kind() == ErrorKind::Invalid && error.to_string().contains(said), "{error}");
+    }
+    assert_eq!(plant.machine().writes, []);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_backup_carries_every_setting_to_a_replacement() {
+    let original = Plant::new([Machine::new(Kind::Ascon, 1).with(|ascon| {
+        ascon.words.extend([
+            (0x2800, 10),
+            (0x2801, 80),
+            (0x2803, 45),
+            (0x2804, 60),
+            (0x280E, -6),
+            (0x282C, -1000),
+            (0x2819, 9959),
+            (0x2825, 1),
+            (0x283D, 123),
+        ]);
+    })]);
+    let (text, count) = device("ascon-y39", 1).back_up(&mut original.line.bus()).await.unwrap();
+    let replacement = ascon();
+    assert_eq!((restore(&replacement, &text, false).await.unwrap().failure, count), (None, 62));
+    assert_eq!(replacement.machine().words, original.machine().words);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restore_cut_after_any_frame_is_finished_by_a_second_run() {
+    let whole = ascon();
+    restore(&whole, BACKUP, false).await.unwrap();
+    let frames = whole.room().frames;
+    for cut in 0..frames {
+        let plant = ascon();
+        plant.room().lost = Some(cut..usize::MAX);
+        let first = restore(&plant, BACKUP, false).await;
+        assert!(first.as_ref().map_or(true, |report| report.failure.is_some()), "cut at {cut}");
+        plant.room().lost = None;
+        let unfinished = first.is_ok_and(|report| {
+            report.commit.is_some_and(|commit| commit != Outcome::Acknowledged)
+        });
+        assert_eq!(
+            restore(&plant, BACKUP, unfinished).await.unwrap().failure,
+            None,
+            "cut at {cut}"
+        );
+        let machine = plant.machine();
+        assert!(
+            RESTORED.iter().all(|(address, word)| machine.words[address] == *word)
+                && !machine.checksum_due,
+            "cut at {cut}"
+        );
+    }
+}
+
+async fn set_comms(plant: &Plant, name: &str, new: NewComms) -> Result<(WriteReport, Whereabouts)> {
+    let (mut device, mut bus) = (device(name, 1), plant.line.bus());
+    let plan = device.plan_comms(&mut bus, new, false).await?;
+    Ok(device.apply_comms(&mut bus, plan, &Stop::default()).await)
+}
+
+fn is_among(machine: &Machine, places: &[(Address, crate::transport::LineSettings)]) -> bool {
+    places.iter().any(|(address, line)| {
+        address.0 == machine.address && line.to_string().starts_with(&machine.line)
+    })
+}
+
+#[tokio::test(start_paused = true)]
+async fn set_comms_cut_after_any_frame_says_where_the_device_is_and_can_be_finished() {
+    let address = NewComms { address: Some(Address(7)), ..NewComms::default() };
+    let everything = NewComms { baud: "9600".parse().ok(), parity: Some(Parity::None), ..address };
+    for (name, machine, new) in [
+        ("easystart", Machine::new(Kind::EasyStart, 1), everything),
+        ("ascon-y39", Machine::new(Kind::Ascon, 1), address),
+        (
+            "ascon-y39",
+            Machine::new(Kind::Ascon, 1).with(|ascon| ascon.address_waits = true),
+            address,
+        ),
+    ] {
+        let whole = Plant::new([machine.clone()]);
+        assert_eq!(set_comms(&whole, name, new).await.unwrap().0.failure, None);
+        let frames = whole.room().frames;
+        for lost in (0..frames).flat_map(|cut| [cut..usize::MAX, cut..cut + 1]) {
+            let plant = Plant::new([machine.clone()]);
+            plant.room().lost = Some(lost.clone());
+            match set_comms(&plant, name, new).await {
+                Ok((_, whereabouts)) => {
+                    assert!(
+                        is_among(&plant.machine(), &whereabouts.now),
+                        "{name} {lost:?}: {whereabouts:?}"
+                    );
+                    let cycled = plant.machine().with(Machine::power_cycle);
+                    assert!(
+                        name != "easystart" || is_among(&cycled, &whereabouts.after_power_cycle),
+                        "{lost:?}"
+                    );
+                }
+                Err(_) => assert_eq!(plant.machine().writes, [], "{name} {lost:?}"),
+            }
+            plant.room().lost = None;
+            let (second, whereabouts) = set_comms(&plant, name, new).await.unwrap();
+            let end = plant.machine();
+            assert_eq!(
+                (second.failure, end.address, end.checksum_due),
+                (None, 7, false),
+                "{name} {lost:?}"
+            );
+            assert_eq!(
+                whereabouts.after_power_cycle[0].1.to_string(),
+                if name == "easystart" { "9600 8N2" } else { "9600 8N1" }
+            );
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_address_that_any_kind_of_device_holds_is_refused() {
+    for kind in [Kind::Ascon, Kind::Kiltech, Kind::Pump] {
+        let plant = Plant::new([Machine::new(Kind::Ascon, 1), Machine::new(kind, 7)]);
+        let error = set_comms(
+            &plant,
+            "ascon-y39",
+            NewComms { address: Some(Address(7)), ..NewComms::default() },
+        )
+        .await
+        .unwrap_err();
+        assert_eq!((error.kind(), plant.machine().writes), (ErrorKind::Invalid, vec![]));
+    }
+}
+
+#[test]
+fn a_rate_with_no_code_is_refused_even_if_it_equals_one() {
+    for rate in ["1200", "103"] {
+        assert!(
+            NewComms { baud: rate.parse().ok(), ..NewComms::default() }
+                .wishes(&device("easystart", 1).profile)
+                .is_err()
+        );
+    }
+}

@@ -1,0 +1,108 @@
+use crate::support::Desk;
+
+/// The files under tests/format-1 are never edited: every release must open them.
+#[test]
+fn files_of_format_1_open_whole() {
+    let desk = Desk::new();
+    desk.fetch("tests/format-1");
+    desk.run("profiles check tests/format-1/profile.toml").exits(0).says("13 points, 1 action");
+    assert_eq!(
+        desk.run("poll --site tests/format-1/site.toml --count 1 -f json").exits(0).json().len(),
+        4
+    );
+    for backup in ["ascon-y39", "kiltech"] {
+        desk.run(&format!("-p demo diff tests/format-1/{backup}-backup.toml"))
+            .exits(0)
+            .says("No differences");
+    }
+    desk.run("-d ascon-y39 sniff --replay tests/format-1/capture.txt")
+        .exits(0)
+        .says("probe_1=-17.6 °C");
+}
+
+#[test]
+fn a_users_profile_is_found_by_name_in_any_saved_form() {
+    let desk = Desk::new();
+    let text = "format = 1\r\nname = \"probe\"\r\n[[point]]\r\nname = \"t\"\r\naddress = 0\r\nunit = \"°C\"\r\ndemo = 21\r\n";
+    let utf16: Vec<u8> =
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect();
+    let windows_1252: Vec<u8> = text.chars().map(|c| c as u8).collect();
+    for bytes in [utf16, windows_1252, format!("\u{feff}{text}").into()] {
+        desk.put("profiles/probe.toml", bytes);
+        desk.run("-p demo -d probe read").exits(0).says("21 °C");
+    }
+}
+
+#[test]
+fn a_broken_or_huge_profile_is_refused_with_its_place() {
+    let desk = Desk::new();
+    desk.put("broken.toml", "format = 1\nname = \"x\"\n\n[[point]]\nnmae = \"t\"\n");
+    desk.run("profiles check broken.toml")
+        .exits(2)
+        .says("broken.toml:5:1")
+        .says("did you mean `name`");
+    desk.put("huge.toml", vec![b'#'; 4 * 1024 * 1024 + 1]);
+    desk.run("-p demo -d huge.toml read").exits(2).says("4 MiB");
+}
+
+#[test]
+fn a_restore_saves_the_old_settings_and_they_undo_it() {
+    let desk = Desk::new();
+    let (_simulator, port) = desk.simulate("-d ascon-y39 --instant --listen rtu-tcp://:0");
+    let run = |line: &str| desk.run(&format!("-p {port} --gap 0s {line}"));
+    run("-d ascon-y39 backup a.toml").exits(0);
+    run("-d ascon-y39 backup a.toml").exits(2).says("--force");
+    desk.put("a.toml", desk.get("a.toml").replace("set_point = -20.0", "set_point = -22.5"));
+    run("-d kiltech restore a.toml --yes").exits(2).says("a backup of ascon-y39");
+    run("diff a.toml").exits(7).says("-22.5 °C");
+    let old = run("restore a.toml --yes -f json").exits(0).json()[0]["old_settings"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    run("diff a.toml").exits(0);
+    run(&format!("restore {old} --yes")).exits(0);
+    run("-d ascon-y39 read SP").says("-20.0 °C");
+}
+
+#[test]
+fn a_restore_that_missed_only_its_commit_sends_that_once() {
+    let desk = Desk::new();
+    desk.run("-p demo --gap 0s -d ascon-y39 backup a.toml").exits(0);
+    desk.put("a-address-1.unfinished", "older.toml");
+    let commit = || {
+        desk.run("-p demo --gap 0s restore a.toml --yes -f json").exits(0).json()[0]["commit"]
+            .clone()
+    };
+    assert_eq!([commit(), commit()], [serde_json::json!("acknowledged"), serde_json::Value::Null]);
+}
+
+#[test]
+fn what_scan_and_sniff_save_is_read_back() {
+    let desk = Desk::new();
+    desk.run("-p demo scan -b 9600 --parity none --addresses 2,170 --save site.toml").exits(0);
+    assert_eq!(desk.run("poll --site site.toml --count 1 -f json").exits(0).json().len(), 2);
+    let live = desk.run("sniff --site site.toml --count 4 --save heard.txt -f json").exits(0);
+    assert_eq!(
+        desk.run("sniff --site site.toml --count 4 --replay heard.txt -f json")
+            .exits(0)
+            .says("celsius_tenths")
+            .stdout,
+        live.stdout
+    );
+}
+
+#[test]
+fn a_report_is_one_page_with_a_plot_and_replaces_no_other_file() {
+    let desk = Desk::new();
+    desk.run("-p demo --gap 0s -d easystart report visit.html").exits(0);
+    let page = desk.get("visit.html");
+    assert!(
+        page.contains("<polyline")
+            && page.contains("Time (ms)")
+            && page.contains("Power interrupted")
+    );
+    assert!(!page.contains("<script") && !page.contains("src=") && !page.contains("href="));
+    desk.put("backup.toml", "precious");
+    desk.run("-p demo -d easystart report backup.toml").exits(2);
+    assert_eq!(desk.get("backup.toml"), "precious");
+}
