@@ -1,5 +1,6 @@
 //! One exchange at a time: silence, timeout, echo, retries and counters. Knows nothing of profiles.
 
+mod arrivals;
 mod error;
 mod ledger;
 mod monitor;
@@ -14,10 +15,10 @@ use std::sync::Arc;
 
 use tokio::time::Instant;
 
+pub use arrivals::Heard;
 pub use error::{BusError, Trouble, WriteError};
 pub use monitor::{Counts, Monitor, Traffic};
 pub use target::{Crc, Target, fences_from};
-pub use wire::Heard;
 
 use crate::frame::{Exception, Request, Span};
 use crate::transport::{LineSettings, Port, PortError, PortName};

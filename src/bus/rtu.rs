@@ -8,8 +8,9 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::arrivals::{Echo, Heard, Outcome};
 use super::ledger::Transaction;
-use super::wire::{Echo, Heard, Outcome, Wire};
+use super::wire::Wire;
 use super::{BusError, Crc, Target, Trouble, Urgency, WriteError};
 use crate::frame::{self, CrcOrder, Request};
 use crate::transport::PortError;
@@ -70,7 +71,7 @@ impl Wire {
         }
         let outcome = self.exchange(target, request, order, transaction).await?;
         if let (Crc::Trying(_), Outcome::Reply(reply)) = (target.crc, &outcome) {
-            let answered = self.order_heard_from(target.address).unwrap_or(order);
+            let answered = self.arrivals.order_heard_from(target.address).unwrap_or(order);
             let sent = frame::seal(target.address, request.pdu(), order);
             if !(CrcOrder::is_moot(reply) && CrcOrder::is_moot(&sent)) {
                 target.crc = Crc::Known(answered);
@@ -110,8 +111,8 @@ impl Wire {
                 Outcome::Reply(_) | Outcome::EchoOrReply => answered += 1,
                 Outcome::Failed(trouble) => {
                     worst = worst.max(trouble);
-                    refused = self.heard_a_late_refusal();
-                    if self.order_heard_from(target.address).is_some() {
+                    refused = self.arrivals.late_refusal;
+                    if self.arrivals.order_heard_from(target.address).is_some() {
                         answered += 1;
                     } else {
                         orders.next();

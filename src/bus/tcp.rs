@@ -141,11 +141,14 @@ impl Gateway {
 
     pub async fn ask(&mut self, target: &Target, request: &Request) -> Result<Vec<u8>, BusError> {
         let mut worst = Trouble::Silence;
-        for _ in 0..=target.retries {
+        for tries_left in (0..=target.retries).rev() {
             self.prepare(target).await?;
-            match self.exchange(target, request).await? {
-                Ok(reply) => return Ok(reply),
-                Err(trouble) => worst = worst.max(trouble),
+            match self.exchange(target, request).await {
+                Ok(Ok(reply)) => return Ok(reply),
+                Ok(Err(trouble)) => worst = worst.max(trouble),
+                // Some gateways close a connection whenever they like, and take the next one.
+                Err(_) if tries_left > 0 => {}
+                Err(lost) => return Err(lost.into()),
             }
         }
         Err(BusError::NoReply { trouble: worst, tries: u32::from(target.retries) + 1 })

@@ -5,63 +5,21 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::arrivals::{Arrivals, Echo, Heard, Outcome};
 use super::ledger::{Ledger, Owed, Transaction};
 use super::{Monitor, Target, Traffic, Trouble};
-use crate::frame::{
-    self, Address, CrcOrder, Exception, Expected, Finder, Found, Match, Request, Survey,
-};
+use crate::frame::{self, CrcOrder, Exception, Expected, Finder, Found, Match, Request};
 use crate::transport::{Deadline, Line, LineSettings, Port, PortError};
 
 /// A pause that outlasts the 16 ms for which a USB adapter holds bytes back.
 const BURST_PAUSE: Duration = Duration::from_millis(25);
-/// Fewer stray bytes than this cannot be a damaged echo or reply.
-const FEW_BYTES: usize = 4;
-/// Enough of one try's bytes for an echo and a reply, with noise around them.
-const RECEIVED_KEPT: usize = 4 * frame::MAX_FRAME;
-
-/// Whether the adapter hears its own transmissions.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Echo {
-    Unknown,
-    Present,
-    Absent,
-}
-
-/// Who was heard from, whatever they were answering.
-#[derive(Debug, Default, PartialEq, Eq)]
-pub struct Heard {
-    /// One entry for each valid frame.
-    pub senders: Vec<(Address, CrcOrder)>,
-    pub garbled: bool,
-}
-
-pub enum Outcome {
-    /// A whole frame that can only answer this transaction.
-    Reply(Vec<u8>),
-    /// What came is our echo and stray bytes, or else a reply that happens to repeat the request.
-    EchoOrReply,
-    Failed(Trouble),
-}
-
-/// What has come since the last request went out.
-#[derive(Default)]
-struct Arrivals {
-    received: Vec<u8>,
-    echoed: bool,
-    damaged: bool,
-    senders: Vec<(Address, CrcOrder)>,
-    /// A reply came that could answer the last request, or an earlier one just like it.
-    lookalike: bool,
-    late_refusal: bool,
-    reply: Option<Vec<u8>>,
-}
 
 pub struct Wire {
     port: Port,
     line: Option<Line>,
     monitor: Arc<Monitor>,
     finder: Finder,
-    arrivals: Arrivals,
+    pub(super) arrivals: Arrivals,
     /// When the last byte, ours or anyone's, was on the line.
     busy_until: Instant,
     /// The pause that the last device to answer needs after its reply.
@@ -108,28 +66,11 @@ impl Wire {
         self.transactions
     }
 
-    /// The CRC order of a reply from `address` during the last try, if there was one.
-    pub(super) fn order_heard_from(&self, address: Address) -> Option<CrcOrder> {
-        self.arrivals
-            .senders
-            .iter()
-            .rfind(|(sender, _)| *sender == address)
-            .map(|(_, order)| *order)
-    }
-
-    pub(super) fn heard_a_late_refusal(&self) -> bool {
-        self.arrivals.late_refusal
-    }
-
     pub(super) fn take_heard(&mut self) -> Heard {
         let leftovers = self.finder.leftovers();
         self.monitor.saw(Traffic::Ignored, &leftovers);
         self.finder.restart(None);
-        let (survey, arrivals) = (Survey::of(&leftovers), std::mem::take(&mut self.arrivals));
-        Heard {
-            senders: [arrivals.senders, survey.senders].concat(),
-            garbled: arrivals.damaged || survey.stray_bytes >= FEW_BYTES,
-        }
+        std::mem::take(&mut self.arrivals).into_heard(&leftovers)
     }
 
     pub async fn idle_until(&mut self, deadline: Instant) -> Result<Heard, PortError> {
@@ -203,7 +144,7 @@ impl Wire {
         self.awaited = None;
         listened?;
 
-        let outcome = self.judge(&sent, &expected);
+        let outcome = self.arrivals.judge(&self.finder, &mut self.echo, &sent, &expected);
         match &outcome {
             Outcome::Reply(reply) => {
                 let began = sent_at + target.line.time_for(reply.len());
@@ -230,9 +171,7 @@ impl Wire {
                 dozed = true;
             }
             let open_ended = expected.shape.is_open_ended() && !self.finder.skipped().is_empty();
-            let over =
-                (self.arrivals.damaged || self.arrivals.lookalike || self.arrivals.late_refusal)
-                    && !self.finder.is_midway();
+            let over = self.arrivals.may_be_all() && !self.finder.is_midway();
             let deadline = if over || open_ended && self.open_ended_reply(expected).is_some() {
                 last_byte_due.min(self.busy_until + pause)
             } else if self.finder.is_midway() {
@@ -260,46 +199,6 @@ impl Wire {
         expected.open_ended_in(&self.finder.leftovers()).map(<[u8]>::to_vec)
     }
 
-    /// Says what the try came to, and learns from it whether the adapter echoes.
-    fn judge(&mut self, sent: &[u8], expected: &Expected) -> Outcome {
-        let leftovers = self.finder.leftovers();
-        let echo_skipped = leftovers.windows(sent.len()).any(|window| window == sent);
-        let echoed = self.arrivals.echoed || echo_skipped;
-        let reply = self.arrivals.reply.take();
-        let received = &self.arrivals.received;
-        let is_reply_at = |at: usize| matches!(expected.compare(&received[at..]), Match::Whole(_));
-        let unexplained = reply.is_none() && self.arrivals.senders.is_empty();
-        if unexplained && self.echo == Echo::Unknown && (0..received.len()).any(is_reply_at) {
-            return Outcome::EchoOrReply;
-        }
-        let survey = Survey::of(&leftovers);
-        if echoed {
-            self.echo = Echo::Present;
-        } else if self.echo == Echo::Unknown && survey.stray_bytes < FEW_BYTES {
-            self.echo = Echo::Absent;
-        }
-        if let Some(reply) = reply {
-            return Outcome::Reply(reply);
-        }
-        let cut_short = leftovers.len() > 2 && self.finder.is_midway();
-        Outcome::Failed(match survey.senders.first() {
-            _ if survey.senders.iter().any(|(sender, _)| *sender == expected.address)
-                && !echo_skipped
-                && !self.arrivals.damaged =>
-            {
-                Trouble::WrongShape
-            }
-            _ if self.arrivals.damaged || cut_short && leftovers.len() < frame::MAX_FRAME => {
-                Trouble::BadCrc
-            }
-            _ if self.order_heard_from(expected.address).is_some() => Trouble::Late,
-            Some(&(other, _)) if other != expected.address => Trouble::OtherAddress(other),
-            _ if echoed && (echo_skipped || survey.stray_bytes < FEW_BYTES) => Trouble::OnlyEcho,
-            _ if leftovers.is_empty() => Trouble::Silence,
-            _ => Trouble::Garbage,
-        })
-    }
-
     /// Takes in one chunk. False at the deadline.
     async fn receive(&mut self, deadline: Deadline) -> Result<bool, PortError> {
         let Some(line) = &mut self.line else {
@@ -313,9 +212,7 @@ impl Wire {
             return Ok(false);
         }
         self.busy_until = self.busy_until.max(Instant::now());
-        if self.arrivals.received.len() < RECEIVED_KEPT {
-            self.arrivals.received.extend(&chunk[..count]);
-        }
+        self.arrivals.keep(&chunk[..count]);
         self.finder.push(&chunk[..count]);
         while let Some(found) = self.finder.next(|bytes| self.ledger.compare(settings, bytes)) {
             match found {

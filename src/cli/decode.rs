@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::session::{Session, known_layouts};
 use super::{Exit, console, sniff};
 use crate::error::{Error, Result};
-use crate::output::{Stream, frames};
+use crate::output::{Stream, anatomy};
 use crate::sniff::Conversation;
 use crate::text::{self, file, hex};
 
@@ -48,7 +48,7 @@ pub fn run(args: Args, session: &Session) -> Result<Exit> {
         let documents = conversation
             .explain(bytes)
             .into_iter()
-            .map(|seen| stream.render(&frames::explained(&seen, style)));
+            .map(|seen| stream.render(&anatomy::explained(&seen, style)));
         console::print(&documents.collect::<String>())
     };
     if !args.hex.is_empty() && args.hex != ["-"] {

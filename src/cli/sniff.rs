@@ -1,7 +1,5 @@
 //! `sniff`.
 
-use std::fs::File;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -13,10 +11,11 @@ use super::session::{Purpose, Session, known_layouts};
 use super::signals::{Hangup, Interrupt};
 use super::{Exit, console};
 use crate::device::{Device, Overrides};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::output::{Stream, Style, frames};
 use crate::poll::site::{Flags, SiteBus};
-use crate::sniff::{self, Conversation, Namer, Observation, capture};
+use crate::sniff::capture::{Recorder, Replay};
+use crate::sniff::{self, Conversation, Namer, Observation};
 use crate::text::duration::Period;
 use crate::text::file;
 use crate::transport::{Deadline, LineSettings, Port, PortName};
@@ -167,7 +166,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         noise: 0,
     };
     let heard = match capture {
-        Some(capture) => capture.play(&mut conversation, &mut printer),
+        Some(capture) => replay(capture, &mut conversation, &mut printer),
         None => {
             listen(&args, port(session, bus, &devices)?, settings, &mut conversation, &mut printer)
                 .await
@@ -211,8 +210,11 @@ async fn listen(
     let mut interrupt = Interrupt::listen(Hangup::Leave)?;
     let started = Instant::now();
     printer.began = Timestamp::now();
-    let mut save = recorder(args.save.as_deref())?;
-    save(capture::header(printer.began, settings))?;
+    let mut recorder = args
+        .save
+        .as_deref()
+        .map(|path| Recorder::create(path, printer.began, settings))
+        .transpose()?;
     let mut chunk = [0; 1024];
     while args.duration.is_none_or(|limit| started.elapsed() < limit.0) {
         let count = tokio::select! {
@@ -225,7 +227,7 @@ async fn listen(
         let seen = if count == 0 {
             conversation.tick(now)
         } else {
-            save(capture::chunk(now, &chunk[..count]))?;
+            recorder.iter_mut().try_for_each(|recorder| recorder.add(now, &chunk[..count]))?;
             conversation.hear(&chunk[..count], now)
         };
         if !printer.show(seen)? {
@@ -235,51 +237,13 @@ async fn listen(
     Ok(())
 }
 
-/// Writes each line at once, so that a capture survives the end of the process.
-fn recorder(path: Option<&Path>) -> Result<impl FnMut(String) -> Result<()>> {
-    let create = |path| {
-        File::create(path)
-            .map(|file| (file, path))
-            .map_err(|cause| file::cannot("write", path, &cause))
-    };
-    let mut target = path.map(create).transpose()?;
-    Ok(move |line: String| {
-        let Some((file, path)) = &mut target else { return Ok(()) };
-        file.write_all(line.as_bytes())
-            .map_err(|cause| file::cannot("write", path, &cause).with_kind(ErrorKind::Other))
-    })
-}
-
-/// A capture whose header has been read.
-struct Replay<'a> {
-    path: &'a Path,
-    began: Timestamp,
-    line: LineSettings,
-    rest: Box<dyn Iterator<Item = Result<String>> + 'a>,
-}
-
-impl<'a> Replay<'a> {
-    fn open(path: &'a Path) -> Result<Self> {
-        let unreadable = move |cause| file::cannot("read", path, &cause);
-        let mut rest = file::lines(File::open(path).map_err(unreadable)?)
-            .map(move |line| line.map_err(unreadable));
-        let header = rest.next().transpose()?.unwrap_or_default();
-        let (began, line) =
-            capture::parse_header(&header).map_err(|error| error.within(path.display()))?;
-        Ok(Self { path, began, line, rest: Box::new(rest) })
-    }
-
-    fn play(self, conversation: &mut Conversation, printer: &mut Printer) -> Result<()> {
-        printer.began = self.began;
-        for (number, line) in (2u64..).zip(self.rest) {
-            let chunk = capture::parse_chunk(&line?)
-                .map_err(|error| error.within(format!("{}:{number}", self.path.display())))?;
-            if let Some((at, bytes)) = chunk
-                && !printer.show(conversation.hear(&bytes, at))?
-            {
-                break;
-            }
+fn replay(capture: Replay, conversation: &mut Conversation, printer: &mut Printer) -> Result<()> {
+    printer.began = capture.began;
+    for chunk in capture.chunks() {
+        let (at, bytes) = chunk?;
+        if !printer.show(conversation.hear(&bytes, at))? {
+            break;
         }
-        Ok(())
     }
+    Ok(())
 }

@@ -49,7 +49,7 @@ impl Device {
                 plan.changes.iter().find(|change| Some(change.point) == self.profile.comms.address);
             let mut after = self.clone();
             after.target.address = moved
-                .and_then(|change| super::comms::address_in(&change.new))
+                .and_then(|change| super::comms::setting_in(&change.new))
                 .unwrap_or(self.target.address);
             frames.extend(self.commit_request().map(|commit| after.frame(&commit)));
         }

@@ -1,94 +1,15 @@
-//! Checking wished-for values against the device, and putting the writes in an order that works.
-//! Nothing here writes.
+//! Checking wished-for values against the device, and planning the writes. Nothing here writes.
 
 use std::collections::hash_map::Entry;
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use super::{Device, WriteReport};
+use super::order::{Limited, fits, limited_points};
+use super::{Device, Wish, WriteReport};
 use crate::bus::Bus;
 use crate::error::{Error, Result};
 use crate::frame::{Address, Request};
-use crate::profile::{PointId, Profile, Raw, Reading, Snapshot, Typed};
-use crate::text;
-
-/// A value that a point should get.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Wish {
-    pub point: PointId,
-    pub typed: Typed,
-    /// Where it was written, if in a file.
-    pub place: Option<String>,
-}
-
-impl Wish {
-    /// Checks the spelling, and not yet the range.
-    pub fn parse(profile: &Profile, point: PointId, typed: &str) -> Result<Self> {
-        let typed = profile[point].codec.parse(typed).map_err(|error| {
-            error
-                .within(profile[point].title())
-                .with_help(format!("allowed: {}.", profile.permitted(point, None)))
-        })?;
-        Ok(Self { point, typed, place: None })
-    }
-
-    /// Reads `POINT=VALUE` words, with every check that needs no device.
-    pub fn from_words(profile: &Profile, words: &[String]) -> Result<Vec<Self>> {
-        let mut wishes: Vec<Self> = Vec::new();
-        for word in words {
-            let (name, value) = word.split_once('=').ok_or_else(|| {
-                Error::invalid(format!("`{word}` is not POINT=VALUE"))
-                    .with_help("put no spaces around the =.")
-            })?;
-            let id = profile.point(name)?;
-            let title = profile[id].title();
-            if !profile[id].is_writable() {
-                let writable = profile.points.iter().filter(|point| point.is_writable());
-                let help = match writable.clone().count() {
-                    1..=10 => format!(
-                        "these can be written: {}.",
-                        text::list(writable.map(|point| &point.name))
-                    ),
-                    _ => format!(
-                        "`rtuctl profiles show {}` marks the writable points with w.",
-                        text::shell_word(&profile.handle)
-                    ),
-                };
-                return Err(Error::invalid(format!("{title} is read-only")).with_help(help));
-            }
-            if profile.comms.holds(id) {
-                return Err(Error::invalid(format!("{title} changes how the device communicates"))
-                    .with_help(
-                        "use `rtuctl set-comms`, which makes sure that the device is not lost.",
-                    ));
-            }
-            if wishes.iter().any(|wish| wish.point == id) {
-                return Err(Error::invalid(format!("{title} is given twice")));
-            }
-            let wish = Self::parse(profile, id, value)?;
-            if profile[id].live_limits().next().is_none() {
-                wish.check_range(profile, None)?;
-            }
-            wishes.push(wish);
-        }
-        Ok(wishes)
-    }
-
-    fn refuse(&self, profile: &Profile, reason: String) -> Error {
-        let error = Error::invalid(reason).within(profile[self.point].title());
-        self.place.iter().fold(error, Error::within)
-    }
-
-    pub(super) fn check_range(&self, profile: &Profile, state: Option<&Snapshot>) -> Result<()> {
-        if profile.permits(self.point, &self.typed.raw, state) {
-            return Ok(());
-        }
-        let value = profile[self.point].codec.decode(&self.typed.raw);
-        Err(self
-            .refuse(profile, format!("{value} is out of range"))
-            .with_help(format!("allowed: {}.", profile.permitted(self.point, state))))
-    }
-}
+use crate::profile::{PointId, Reading, Snapshot};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Outcome {
@@ -122,9 +43,6 @@ pub struct Policy {
     pub restoring: bool,
 }
 
-/// For each point, those that it limits.
-type Limited = HashMap<PointId, Vec<PointId>>;
-
 impl Device {
     /// Reads what it needs, and returns the writes, none of them sent.
     pub async fn plan_changes(
@@ -134,10 +52,7 @@ impl Device {
         policy: Policy,
     ) -> Result<WriteReport> {
         let profile = Arc::clone(&self.profile);
-        let mut limited = Limited::new();
-        for id in profile.ids().filter(|&id| profile[id].is_readable()) {
-            profile[id].live_limits().for_each(|limit| limited.entry(limit).or_default().push(id));
-        }
+        let limited = limited_points(&profile);
         self.read_context(bus, wishes, &limited).await?;
 
         let mut wishes: Vec<&Wish> = wishes.iter().collect();
@@ -289,43 +204,4 @@ impl Device {
         }
         warnings
     }
-
-    /// Units first, then what has a precondition, then the rest as asked. A write waits until its
-    /// own limits allow it and, if it can, until it strands no other value outside theirs.
-    fn workable_order<'a>(
-        &self,
-        mut wishes: Vec<&'a Wish>,
-        limited: &Limited,
-    ) -> Result<Vec<&'a Wish>> {
-        let profile = &self.profile;
-        let units = profile.unit_points();
-        wishes.sort_by_key(|wish| {
-            (!units.contains(&wish.point), profile[wish.point].requires.is_none())
-        });
-        let (mut waiting, mut order) = (VecDeque::from(wishes), Vec::new());
-        let mut state = self.snapshot.clone();
-        while let Some(&first) = waiting.front() {
-            let allowed = |wish: &&Wish| profile.permits(wish.point, &wish.typed.raw, Some(&state));
-            let harmless = |wish: &&Wish| {
-                limited.get(&wish.point).is_none_or(|others| {
-                    let mut after = state.clone();
-                    after.set(wish.point, wish.typed.raw.clone());
-                    others.iter().all(|&id| fits(profile, id, &after) || !fits(profile, id, &state))
-                })
-            };
-            let best = waiting.iter().position(|wish| allowed(wish) && harmless(wish));
-            let next =
-                best.or_else(|| waiting.iter().position(allowed)).and_then(|at| waiting.remove(at));
-            let next = next.ok_or_else(|| {
-                first.refuse(profile, "no order of these writes stays within its limits".into())
-            })?;
-            state.set(next.point, next.typed.raw.clone());
-            order.push(next);
-        }
-        Ok(order)
-    }
-}
-
-fn fits(profile: &Profile, id: PointId, state: &Snapshot) -> bool {
-    state.get(id).is_none_or(|raw: &Raw| profile.permits(id, raw, Some(state)))
 }

@@ -3,59 +3,12 @@
 use std::time::Duration;
 
 use super::apply::unconfirmed;
-use super::{Change, Device, Outcome, Policy, Stop, Wish, WriteReport};
+use super::{Change, Device, NewComms, Outcome, Policy, Stop, Wish, WriteReport};
 use crate::bus::{Bus, Crc};
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{Address, CrcOrder, Request, Span, Table};
-use crate::profile::{Applies, PointId, Profile, Reading};
+use crate::profile::{Applies, PointId, Reading};
 use crate::transport::{Baud, LineSettings, Parity};
-
-#[derive(Debug, Clone, Copy, Default)]
-pub struct NewComms {
-    pub address: Option<Address>,
-    pub baud: Option<Baud>,
-    pub parity: Option<Parity>,
-}
-
-impl NewComms {
-    /// The address comes last, since it may apply at once.
-    pub fn wishes(self, profile: &Profile) -> Result<Vec<Wish>> {
-        let comms = &profile.comms;
-        let asked = [
-            ("baud rate", comms.baud, self.baud.map(|baud| baud.to_string())),
-            ("parity", comms.parity, self.parity.map(|parity| parity.to_string())),
-            ("address", comms.address, self.address.map(|address| address.to_string())),
-        ];
-        let cannot = |what: &str| {
-            Error::invalid(format!("the bus cannot change the {what} of {}", profile.name))
-                .with_any_help(comms.note.clone())
-        };
-        if asked.iter().all(|(_, point, _)| point.is_none()) {
-            return Err(cannot("address, baud rate or parity"));
-        }
-        let mut wishes = Vec::new();
-        for (what, point, value) in asked {
-            let Some(value) = value else { continue };
-            let point = point.ok_or_else(|| cannot(what))?;
-            let wish = Wish::parse(profile, point, &value)?;
-            // A rate is a label here; one that happens to equal a code is not that code's rate.
-            if profile[point].codec.decode(&wish.typed.raw).to_string() != value {
-                return Err(Error::invalid(format!(
-                    "{} has no code for the {what} {value}",
-                    profile.name
-                ))
-                .with_help(format!("allowed: {}.", profile.permitted(point, None))));
-            }
-            wish.check_range(profile, None)?;
-            wishes.push(wish);
-        }
-        if wishes.is_empty() {
-            return Err(Error::invalid("nothing to change")
-                .with_help("give --new-address, --new-baud or --new-parity."));
-        }
-        Ok(wishes)
-    }
-}
 
 /// Where to find a device. Several entries mean that it is at one of them.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -64,11 +17,8 @@ pub struct Whereabouts {
     pub after_power_cycle: Vec<(Address, LineSettings)>,
 }
 
-pub(super) fn address_in(reading: &Reading) -> Option<Address> {
-    setting_in(reading)
-}
-
-fn setting_in<T: std::str::FromStr>(reading: &Reading) -> Option<T> {
+/// A reading as an address, a baud rate or a parity.
+pub(super) fn setting_in<T: std::str::FromStr>(reading: &Reading) -> Option<T> {
     reading.value.to_string().parse().ok()
 }
 
@@ -90,7 +40,8 @@ impl Device {
             }
         }
         let mut plan = self.plan_changes(bus, &wishes, Policy { force, restoring: false }).await?;
-        let stored = self.profile.comms.address.and_then(|id| address_in(&self.reading(id)));
+        let stored =
+            self.profile.comms.address.and_then(|id| setting_in::<Address>(&self.reading(id)));
         if self.profile.protocol.check_old_value
             && !force
             && stored != Some(self.target.address)
@@ -214,7 +165,8 @@ impl Device {
         }
         plan.failure = result.err();
         self.commit(bus, &mut plan).await;
-        let stored = self.profile.comms.address.and_then(|id| address_in(&self.reading(id)));
+        let stored =
+            self.profile.comms.address.and_then(|id| setting_in::<Address>(&self.reading(id)));
         if let (Some(stored), Some(_), [current]) = (stored, &plan.commit, &addresses[..])
             && stored != *current
         {
@@ -236,8 +188,10 @@ impl Device {
         stop: &Stop,
     ) -> Result<()> {
         stop.check()?;
-        let (old, new) =
-            (self.target.address, address_in(&change.new).unwrap_or(self.target.address));
+        let (old, new) = (
+            self.target.address,
+            setting_in::<Address>(&change.new).unwrap_or(self.target.address),
+        );
         let acknowledged = self.transmit(bus, &change.request).await?.is_none();
         change.outcome = Outcome::Unknown;
         let stays = self.profile.comms.address_applies == Applies::AfterPowerCycle;

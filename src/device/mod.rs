@@ -7,6 +7,8 @@ mod backup;
 mod changes;
 mod comms;
 mod history;
+mod new_comms;
+mod order;
 mod overrides;
 pub mod raw;
 mod read;
@@ -14,6 +16,7 @@ mod restore;
 mod series;
 #[cfg(test)]
 mod tests;
+mod wish;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -22,12 +25,14 @@ pub use action::ActionReport;
 pub use advice::explain;
 pub use apply::WriteReport;
 pub use backup::Backup;
-pub use changes::{Change, Outcome, Policy, Wish};
-pub use comms::{NewComms, Whereabouts};
+pub use changes::{Change, Outcome, Policy};
+pub use comms::Whereabouts;
 pub use history::{FaultReport, HistoryRecord};
+pub use new_comms::NewComms;
 pub use overrides::Overrides;
 pub use read::{Reader, Record};
 pub use series::Curve;
+pub use wish::Wish;
 
 use crate::bus::{Bus, BusError, Crc, Target};
 use crate::error::{Error, Result};

@@ -149,6 +149,15 @@ fn standard_request(pdu: &[u8]) -> Option<Message> {
 }
 
 impl Message {
+    /// The addresses that it is about, where it says.
+    pub fn span(&self) -> Option<Span> {
+        match self {
+            Self::Read(span) | Self::Write(span, _) | Self::Written(span, _) => Some(*span),
+            Self::Data(span, _) => *span,
+            Self::Refusal(_) | Self::Other(_) => None,
+        }
+    }
+
     /// Eight bits to a byte, the first in the lowest place.
     pub fn pack_bits(bits: &[u8]) -> Vec<u8> {
         let pack = |bits: &[u8]| bits.iter().rfold(0, |byte, &bit| byte << 1 | u8::from(bit != 0));

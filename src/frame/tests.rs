@@ -106,6 +106,21 @@ fn frames_of_an_unknown_function_are_split_by_their_crc() {
     assert_eq!(pieces, [Piece::Frame(request, Role::Request), Piece::Frame(reply, Role::Reply)]);
 }
 
+#[test]
+fn pasted_bytes_are_a_pdu_unless_they_cannot_be() {
+    let recognised = |text| {
+        Pasted::recognise(&hex(text), Address(1), &Layouts::default())
+            .map(|pasted| (pasted.pdu, pasted.address))
+    };
+    assert_eq!(recognised("01 00 13 00 25"), Ok((hex("01 00 13 00 25"), None)));
+    assert_eq!(recognised("01 08 00 00 12 34"), Ok((hex("08 00 00 12 34"), Some(Address(1)))));
+    assert_eq!(
+        recognised("AA 03 07 D1 00 04 9F 0C"),
+        Ok((hex("03 07 D1 00 04"), Some(Address(0xAA))))
+    );
+    assert!(recognised("AA 03 07 D1 00 04").is_err());
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
 

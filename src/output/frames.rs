@@ -1,4 +1,4 @@
-//! Frames as `sniff`, `decode` and `--trace` show them.
+//! Frames as data, and as the running logs of `sniff` and `--trace`.
 
 use std::time::Duration;
 
@@ -7,7 +7,6 @@ use serde_json::json;
 
 use super::json::{self, Json, Pairs};
 use super::rows::{Field, Rows};
-use super::table::Table;
 use super::{Document, Style, Tone};
 use crate::bus::Traffic;
 use crate::frame::{self, CrcOrder, Layouts, Message, Role, Span};
@@ -31,22 +30,14 @@ pub fn trace_line(at: Duration, traffic: Traffic, bytes: &[u8], layouts: &Layout
     format!("{:10.4} {arrow} {}  ({meaning})", at.as_secs_f64(), hex::spaced(bytes))
 }
 
-fn span_of(message: &Message) -> Option<Span> {
-    match message {
-        Message::Read(span) | Message::Write(span, _) | Message::Written(span, _) => Some(*span),
-        Message::Data(span, _) => *span,
-        Message::Refusal(_) | Message::Other(_) => None,
-    }
-}
-
 /// The data as registers, bits or bytes, whichever its function carries.
-fn cells_of(seen: &Observation) -> Option<Vec<u16>> {
+pub(super) fn cells_of(seen: &Observation) -> Option<Vec<u16>> {
     let (Message::Write(_, data) | Message::Data(_, data) | Message::Written(_, Some(data))) =
         &seen.message
     else {
         return None;
     };
-    Some(match (seen.bytes.get(1), span_of(&seen.message)) {
+    Some(match (seen.bytes.get(1), seen.message.span()) {
         (Some(3 | 4 | 6 | 16), _) => {
             data.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect()
         }
@@ -57,15 +48,15 @@ fn cells_of(seen: &Observation) -> Option<Vec<u16>> {
     })
 }
 
-fn expected_crc(bytes: &[u8]) -> String {
+pub(super) fn expected_crc(bytes: &[u8]) -> String {
     hex::spaced(&CrcOrder::Little.bytes_for(&bytes[..bytes.len().saturating_sub(2)]))
 }
 
-fn role_name(role: Role) -> &'static str {
+pub(super) fn role_name(role: Role) -> &'static str {
     if role == Role::Request { "request" } else { "reply" }
 }
 
-fn named_values(named: &Named) -> impl Iterator<Item = (&str, String)> {
+pub(super) fn named_values(named: &Named) -> impl Iterator<Item = (&str, String)> {
     named.values.iter().map(|(name, value, unit)| {
         match unit.as_ref().filter(|_| value.is_number()) {
             Some(unit) => (&name[..], format!("{value} {unit}")),
@@ -75,13 +66,13 @@ fn named_values(named: &Named) -> impl Iterator<Item = (&str, String)> {
 }
 
 /// With `trusting`, the fields of a frame with a bad CRC are given too.
-fn object(seen: &Observation, trusting: bool) -> serde_json::Value {
+pub(super) fn object(seen: &Observation, trusting: bool) -> serde_json::Value {
     let crc = seen.order.map_or("bad", CrcOrder::name);
     let mut object = json!({ "address": seen.bytes.first(), "function": seen.bytes.get(1), "crc": crc, "hex": hex::spaced(&seen.bytes) });
     if seen.order.is_none() && !trusting {
         return object;
     }
-    let span = span_of(&seen.message);
+    let span = seen.message.span();
     let optional = [
         ("kind", json!(role_name(seen.role))),
         ("expected_crc", json!(seen.order.is_none().then(|| expected_crc(&seen.bytes)))),
@@ -129,7 +120,7 @@ fn milliseconds(duration: Duration) -> f64 {
     (duration.as_secs_f64() * 1e4).round() / 10.0
 }
 
-fn document(table: String, object: serde_json::Value, seen: &Observation) -> Document {
+pub(super) fn document(table: String, object: serde_json::Value, seen: &Observation) -> Document {
     const COLUMNS: [&str; 10] = [
         "time",
         "address",
@@ -210,87 +201,4 @@ pub fn overheard(seen: &Observation, began: Timestamp, style: Style) -> Document
         parts.join("  ").trim_start(),
     );
     document(table, object, seen)
-}
-
-/// A frame field by field. It has at least four bytes.
-pub fn explained(seen: &Observation, style: Style) -> Document {
-    let bytes = &seen.bytes;
-    let mut table = Table::default();
-    let mut rest = &bytes[..bytes.len().saturating_sub(2)];
-    let mut field = |name: &str, size: usize, meaning: String| {
-        let (own, after) = rest.split_at(size.min(rest.len()));
-        rest = after;
-        if !own.is_empty() {
-            table.push([
-                (Tone::Plain, name),
-                (Tone::Quiet, &hex::spaced(own)),
-                (Tone::Plain, &meaning),
-            ]);
-        }
-    };
-    let (address, function) =
-        (bytes.first().copied().unwrap_or(0), bytes.get(1).copied().unwrap_or(0));
-    field("address", 1, if address == 0 { "0 (broadcast)".into() } else { address.to_string() });
-    let refused = if function & frame::EXCEPTION_BIT == 0 { "" } else { ", refused" };
-    field(
-        "function",
-        1,
-        format!("{} ({}){refused}", function & !frame::EXCEPTION_BIT, seen.function_name),
-    );
-    let standard_data = matches!((&seen.message, function), (Message::Data(..), 1..=4));
-    if let Some(span) = span_of(&seen.message).filter(|_| !standard_data) {
-        field("start", 2, format!("{} (0x{:04X})", span.start(), span.start()));
-        field(
-            "count",
-            match function {
-                5 | 6 => 0,
-                1..=16 => 2,
-                _ => 1,
-            },
-            span.count().to_string(),
-        );
-    }
-    match &seen.message {
-        Message::Refusal(exception) => {
-            field("exception", 1, format!("{} ({})", exception.0, exception.meaning()))
-        }
-        Message::Write(..) if matches!(function, 15 | 16) => {
-            field("byte count", 1, bytes[6].to_string())
-        }
-        _ if standard_data => field("byte count", 1, bytes[2].to_string()),
-        _ => {}
-    }
-    field("data", usize::MAX, cells_of(seen).map(text::list).unwrap_or_default());
-    let (tone, verdict) = match seen.order {
-        Some(_) if CrcOrder::is_moot(bytes) => (Tone::Good, "valid in both orders".into()),
-        Some(CrcOrder::Little) => {
-            (Tone::Good, "valid, order little (low byte first, the standard)".into())
-        }
-        Some(CrcOrder::Big) => (Tone::Good, "valid, order big (high byte first)".into()),
-        None => (Tone::Bad, format!("bad: it should be {}", expected_crc(bytes))),
-    };
-    table.push([
-        (Tone::Plain, "CRC"),
-        (Tone::Quiet, &hex::spaced(&bytes[bytes.len().saturating_sub(2)..])),
-        (tone, &verdict),
-    ]);
-
-    let mut text = style.heading(role_name(seen.role)) + &table.render(style);
-    if let Some(named) = &seen.named {
-        let mut values = Table::default();
-        named_values(named).for_each(|(name, value)| values.push_plain([name, &value]));
-        let about = match (&seen.message, named.subjects.is_empty()) {
-            (_, false) => Some(text::list(&named.subjects)),
-            (Message::Data(None, _), _) if seen.ambiguous => Some("this may answer more than one of the requests, so it is not named".into()),
-            (Message::Data(None, _), _) => Some("a reply does not say which registers it holds. Put its request before it, or give --start.".into()),
-            _ => (!named.values.is_empty()).then(String::new),
-        };
-        text.extend(
-            about.map(|about| {
-                style.paragraph(Tone::Plain, "", &format!("{}: {about}", named.device))
-            }),
-        );
-        text += &values.render(style);
-    }
-    document(text + "\n", object(seen, true), seen)
 }

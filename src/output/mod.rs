@@ -1,5 +1,6 @@
 //! Tables, JSON, CSV, line protocol, plots, the report and the live screen. Never touches the bus.
 
+pub mod anatomy;
 pub mod curve;
 pub mod faults;
 pub mod finds;

@@ -19,7 +19,7 @@ pub struct Section<'a> {
     pub grid: Vec<(&'a str, Vec<Option<&'a Reading>>)>,
 }
 
-/// With `grouped`, a section for each group, in the order of their first readings.
+/// With `grouped`, a section for each group: those with main readings first, settings last.
 pub fn sections<'a>(
     profile: &'a Profile,
     readings: &'a [Reading],
@@ -33,6 +33,10 @@ pub fn sections<'a>(
             None => groups.push((group, vec![reading])),
         }
     }
+    groups.sort_by_key(|(_, members)| {
+        let mut points = members.iter().map(|reading| &profile[reading.point]);
+        (points.clone().all(|point| point.setting), !points.any(|point| point.summary))
+    });
     groups.into_iter().map(|(name, members)| section(profile, name, members)).collect()
 }
 

@@ -80,8 +80,10 @@ pub struct Point {
     pub unless: Option<PointId>,
     /// Shown after a write.
     pub note: Option<String>,
-    /// The remedy, for a switch that is a fault.
+    /// The remedy for any of its faults that has none of its own.
     pub hint: Option<String>,
+    /// The part of the machine that its faults are about, such as `Compressor 2`.
+    pub part: Option<String>,
     /// Configuration: backed up, and left out of a plain `read`.
     pub setting: bool,
     pub faults: bool,

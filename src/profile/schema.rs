@@ -196,6 +196,7 @@ pub struct Point {
     pub unless: Option<Name>,
     pub note: Option<String>,
     pub hint: Option<String>,
+    pub part: Option<String>,
     #[serde(default)]
     pub setting: bool,
     #[serde(default)]

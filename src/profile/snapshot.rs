@@ -154,11 +154,12 @@ impl Point {
 
     pub fn faults_in(&self, raw: &Raw) -> Vec<Fault> {
         let Raw::Int(code) = *raw else { return Vec::new() };
+        let part = self.part.as_ref().map(|part| format!("{part}: ")).unwrap_or_default();
         let fault = |label: String, item: Option<&Item>| {
             item.and_then(|item| item.fault).unwrap_or(self.faults).then(|| Fault {
                 point: self.name.clone(),
-                message: item
-                    .map_or_else(|| format!("undocumented fault ({label})"), Item::message),
+                message: part.clone()
+                    + &item.map_or_else(|| format!("Undocumented fault ({label})"), Item::message),
                 fault: label,
                 hint: item.and_then(|item| item.hint.clone()).or_else(|| self.hint.clone()),
                 raw: self.word(raw),

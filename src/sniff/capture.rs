@@ -1,25 +1,71 @@
 //! What `sniff` heard, as text: a header, then each chunk's time in seconds and its bytes.
 
+use std::fs::File;
+use std::io::Write;
+use std::path::Path;
 use std::time::Duration;
 
 use jiff::Timestamp;
 
-use crate::error::{Error, Result};
-use crate::text::hex;
+use crate::error::{Error, ErrorKind, Result};
+use crate::text::{file, hex};
 use crate::transport::LineSettings;
 
 const MAGIC: &str = "# rtuctl capture 1";
 
-pub fn header(began: Timestamp, line: LineSettings) -> String {
-    format!("{MAGIC} {began:.6} {line}\n")
+/// Writes each line at once, so that a capture survives the end of the process.
+pub struct Recorder<'a> {
+    path: &'a Path,
+    file: File,
 }
 
-pub fn chunk(at: Duration, bytes: &[u8]) -> String {
-    format!("{}.{:06} {}\n", at.as_secs(), at.subsec_micros(), hex::spaced(bytes))
+impl<'a> Recorder<'a> {
+    pub fn create(path: &'a Path, began: Timestamp, line: LineSettings) -> Result<Self> {
+        let file = File::create(path).map_err(|cause| file::cannot("write", path, &cause))?;
+        let mut recorder = Self { path, file };
+        recorder.write(&format!("{MAGIC} {began:.6} {line}\n"))?;
+        Ok(recorder)
+    }
+
+    pub fn add(&mut self, at: Duration, bytes: &[u8]) -> Result<()> {
+        self.write(&format!("{}.{:06} {}\n", at.as_secs(), at.subsec_micros(), hex::spaced(bytes)))
+    }
+
+    fn write(&mut self, line: &str) -> Result<()> {
+        let written = self.file.write_all(line.as_bytes());
+        written
+            .map_err(|cause| file::cannot("write", self.path, &cause).with_kind(ErrorKind::Other))
+    }
+}
+
+/// A capture whose header has been read.
+pub struct Replay<'a> {
+    path: &'a Path,
+    pub began: Timestamp,
+    pub line: LineSettings,
+    rest: Box<dyn Iterator<Item = Result<String>> + 'a>,
+}
+
+impl<'a> Replay<'a> {
+    pub fn open(path: &'a Path) -> Result<Self> {
+        let unreadable = move |cause| file::cannot("read", path, &cause);
+        let mut rest = file::lines(File::open(path).map_err(unreadable)?)
+            .map(move |line| line.map_err(unreadable));
+        let header = rest.next().transpose()?.unwrap_or_default();
+        let (began, line) = parse_header(&header).map_err(|error| error.within(path.display()))?;
+        Ok(Self { path, began, line, rest: Box::new(rest) })
+    }
+
+    pub fn chunks(self) -> impl Iterator<Item = Result<(Duration, Vec<u8>)>> + 'a {
+        (2u64..).zip(self.rest).filter_map(move |(number, line)| {
+            let placed = |error: Error| error.within(format!("{}:{number}", self.path.display()));
+            line.and_then(|line| parse_chunk(&line).map_err(placed)).transpose()
+        })
+    }
 }
 
 /// When the capture began, and at which settings.
-pub fn parse_header(line: &str) -> Result<(Timestamp, LineSettings)> {
+fn parse_header(line: &str) -> Result<(Timestamp, LineSettings)> {
     let parse = || {
         let mut words = line.trim().strip_prefix(MAGIC)?.strip_prefix(' ')?.split_whitespace();
         let (began, baud) = (words.next()?.parse().ok()?, words.next()?.parse().ok()?);
@@ -36,7 +82,7 @@ pub fn parse_header(line: &str) -> Result<(Timestamp, LineSettings)> {
 }
 
 /// `None` for an empty line or a comment.
-pub fn parse_chunk(line: &str) -> Result<Option<(Duration, Vec<u8>)>> {
+fn parse_chunk(line: &str) -> Result<Option<(Duration, Vec<u8>)>> {
     let line = line.trim();
     if line.is_empty() || line.starts_with('#') {
         return Ok(None);

@@ -6,10 +6,10 @@ use super::args::examples;
 use super::session::{Link, Purpose, Session, known_layouts};
 use super::signals::stop_on_interrupt;
 use super::{Exit, console, write};
-use crate::device::raw::{Pasted, RawDevice, RawWrite};
+use crate::device::raw::{RawDevice, RawWrite};
 use crate::device::{Device, Outcome};
 use crate::error::{Error, Result};
-use crate::frame::{self, Address, Layouts, Request};
+use crate::frame::{self, Layouts, Pasted, Request};
 use crate::output::raw;
 use crate::profile::{CrcChoice, layouts_of};
 use crate::text::hex;
@@ -156,7 +156,7 @@ async fn send(args: SendArgs, mut device: RawDevice, session: &Session) -> Resul
         let mut overrides = session.overrides();
         let order = pasted.order.and_then(|order| order.name().parse::<CrcChoice>().ok());
         overrides.crc_order = overrides.crc_order.or(order);
-        device = RawDevice::new(device.profile, Some::<Address>(address), &overrides)?;
+        device = RawDevice::new(device.profile, Some(address), &overrides)?;
     }
     let request = Request::verbatim(pasted.pdu, &layouts);
     if args.dry_run {

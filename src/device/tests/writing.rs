@@ -1,7 +1,6 @@
-use super::raw::{Pasted, RawDevice};
+use super::raw::RawDevice;
 use super::*;
-use crate::frame::{Layouts, Span, Table};
-use crate::testing::hex;
+use crate::frame::{Span, Table};
 
 async fn write_with(
     plant: &Plant,
@@ -189,19 +188,4 @@ async fn a_long_raw_read_is_split_between_values() {
         plant.line.requests().iter().map(|request| request[5]).collect::<Vec<_>>(),
         [124, 124, 52]
     );
-}
-
-#[test]
-fn pasted_bytes_are_a_pdu_unless_they_cannot_be() {
-    let recognised = |text| {
-        Pasted::recognise(&hex(text), Address(1), &Layouts::default())
-            .map(|pasted| (pasted.pdu, pasted.address))
-    };
-    assert_eq!(recognised("01 00 13 00 25"), Ok((hex("01 00 13 00 25"), None)));
-    assert_eq!(recognised("01 08 00 00 12 34"), Ok((hex("08 00 00 12 34"), Some(Address(1)))));
-    assert_eq!(
-        recognised("AA 03 07 D1 00 04 9F 0C"),
-        Ok((hex("03 07 D1 00 04"), Some(Address(0xAA))))
-    );
-    assert!(recognised("AA 03 07 D1 00 04").is_err());
 }

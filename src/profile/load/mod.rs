@@ -1,5 +1,6 @@
 //! From a profile's text to a checked `Profile`. Every error points at its place in the file.
 
+mod codecs;
 mod features;
 mod header;
 mod links;

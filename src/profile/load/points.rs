@@ -1,15 +1,11 @@
-//! Each point on its own: where it lies, and how it is coded.
-
-use rust_decimal::Decimal;
+//! Each point on its own: its names, and where it lies.
 
 use super::Loader;
 use crate::error::Result;
 use crate::frame::Table;
 use crate::profile::point::Repeat;
 use crate::profile::schema::{self, Kind, Name};
-use crate::profile::{
-    Access, ByteOrder, Codec, DataType, Form, Point, PointId, Profile, Raw, Storage, Unit,
-};
+use crate::profile::{Access, Codec, Form, Point, PointId, Profile, Raw, Unit};
 
 /// With repeats counted out.
 const MOST_POINTS: usize = 100_000;
@@ -67,8 +63,9 @@ impl<'a> Loader<'a> {
         let message =
             format!("`{name}` is a column of every record: use a name such as `device_{name}`");
         self.ensure(!RESERVED.contains(&name.as_str()), &written.name, message)?;
-        let texts =
-            [&written.note, &written.hint, &written.group, &written.unit].into_iter().flatten();
+        let texts = [&written.note, &written.hint, &written.part, &written.group, &written.unit]
+            .into_iter()
+            .flatten();
         let texts =
             texts.chain([&written.description]).chain(written.aliases.iter().map(Name::get_ref));
         let brief = texts.map(|text| text.len() + 1).sum::<usize>() <= LONGEST_TEXT;
@@ -108,6 +105,7 @@ impl<'a> Loader<'a> {
             unless: None,
             note: written.note.clone(),
             hint: written.hint.clone(),
+            part: written.part.as_ref().map(|part| numbered(part, index)),
             setting: written.setting,
             faults: written.faults,
             summary: written.summary,
@@ -155,157 +153,5 @@ impl<'a> Loader<'a> {
             at,
             "a bit field must be readable, or a write could not keep the other bits",
         )
-    }
-
-    pub(super) fn storage<T>(
-        &self,
-        named: Option<DataType>,
-        table: Table,
-        at: &toml::Spanned<T>,
-    ) -> Result<Storage> {
-        let usual = if table.cell_size() == 1 { DataType::U8 } else { DataType::U16 };
-        let data_type =
-            named.or(self.file.protocol.data_type.filter(|_| !table.holds_bits())).unwrap_or(usual);
-        let size = data_type.size().unwrap_or(table.cell_size());
-        self.ensure(
-            !table.holds_bits() || named.is_none(),
-            at,
-            "a coil or discrete input has no `type`",
-        )?;
-        let message =
-            "a register holds 16 bits: for one byte of it use `bits = [0, 7]` or `[8, 15]`";
-        self.ensure(size >= table.cell_size(), at, message)?;
-        // A profile's word order is for numbers: text runs from its first register regardless.
-        let order = self.file.protocol.order.filter(|_| size > 2).unwrap_or(ByteOrder::Abcd);
-        Ok(Storage { data_type, order, size, bits: None })
-    }
-
-    fn point_storage(&self, written: &schema::Point, table: Table) -> Result<Storage> {
-        let mut storage = self.storage(written.data_type, table, &written.name)?;
-        storage.order = written.order.unwrap_or(storage.order);
-        match (&written.length, storage.data_type) {
-            (Some(length), DataType::Text) => {
-                storage.size *= usize::from(*length.get_ref());
-                self.ensure(storage.size > 0, length, "`length` starts at 1")?;
-                let whole_words = storage.size % 2 == 0 || storage.order == ByteOrder::Abcd;
-                self.ensure(whole_words, length, "an odd number of bytes has only the order abcd")?;
-            }
-            (Some(length), _) => {
-                return Err(self.source.error(length, "only a string has a `length`"));
-            }
-            (None, DataType::Text) => {
-                return Err(self
-                    .source
-                    .error(&written.name, "a string needs a `length`, in registers"));
-            }
-            (None, _) => {}
-        }
-        if let Some(bits) = &written.bits {
-            let plain = storage.data_type.is_integer() && !table.holds_bits();
-            storage.bits = match bits.get_ref()[..] {
-                [only] => Some((only, only)),
-                [low, high] => Some((low, high)),
-                _ => None,
-            }
-            .filter(|&(low, high)| plain && low <= high && high < storage.width());
-            let message = "`bits` is [bit] or [lowest, highest], counted from 0, within an integer";
-            self.ensure(storage.bits.is_some(), bits, message)?;
-        }
-        Ok(storage)
-    }
-
-    fn form(&self, written: &schema::Point, table: Table, storage: Storage) -> Result<Form> {
-        let form = match (written.kind, &written.choices, &written.flags) {
-            (None, Some(choices), None) => Form::Choice(self.list(choices)?),
-            (None, None, Some(flags)) => Form::Flags(self.list(flags)?),
-            (Some(Kind::Switch), None, None) => Form::Switch,
-            (Some(Kind::LetterNumber), None, None) => Form::LetterNumber,
-            (Some(_), None, None) => Form::Clock,
-            (None, None, None) if storage.data_type == DataType::Text => return Ok(Form::Text),
-            (None, None, None) if table.holds_bits() => Form::Switch,
-            (None, None, None) => return Ok(Form::Number),
-            _ => {
-                return Err(self
-                    .source
-                    .error(&written.name, "give only one of `kind`, `choices` and `flags`"));
-            }
-        };
-        self.ensure(
-            storage.data_type.is_integer(),
-            &written.name,
-            "this kind of point needs an integer type",
-        )?;
-        let room = match &form {
-            Form::Choice(list) => Some((list, storage.integer_range())),
-            Form::Flags(list) => Some((list, (0, i128::from(storage.width()) - 1))),
-            _ => None,
-        };
-        if let Some((list, range)) = room {
-            self.check_codes(list, range, &written.name)?;
-        }
-        Ok(form)
-    }
-
-    fn check_codes(
-        &self,
-        list: &crate::profile::list::List,
-        (least, most): (i128, i128),
-        at: &Name,
-    ) -> Result<()> {
-        let mut ends = list.items.keys().next().into_iter().chain(list.items.keys().next_back());
-        match ends.find(|code| !(least..=most).contains(code)) {
-            Some(code) => Err(self
-                .source
-                .error(at, format!("its list has {code}, outside its range of {least} to {most}"))),
-            None => Ok(()),
-        }
-    }
-
-    fn codec(&self, written: &schema::Point, table: Table) -> Result<Codec> {
-        let mut storage = self.point_storage(written, table)?;
-        let form = self.form(written, table, storage)?;
-        // Flags and switches have no sign, whatever the profile's usual type.
-        if let Form::Flags(_) | Form::Switch = form {
-            storage.data_type = storage.data_type.unsigned();
-        }
-        let mut codec = Codec { form, ..Codec::plain(storage) };
-        let is_number = matches!(codec.form, Form::Number);
-        for (literal, slot) in
-            [(&written.scale, &mut codec.scale), (&written.offset, &mut codec.offset)]
-        {
-            if let Some(literal) = literal {
-                self.ensure(is_number, literal, "only a plain number has a scale or an offset")?;
-                *slot = self.decimal(literal)?;
-            }
-        }
-        self.ensure(codec.scale != Decimal::ZERO, &written.name, "`scale` cannot be 0")?;
-        if let Some(decimals) = &written.decimals {
-            let sound = matches!(storage.data_type, DataType::F32 | DataType::F64)
-                && *decimals.get_ref() <= 15;
-            self.ensure(
-                sound,
-                decimals,
-                "`decimals` rounds a float to 0 to 15 places; for tenths use `scale = 0.1`",
-            )?;
-            codec.decimals = Some(*decimals.get_ref());
-        }
-        if let Some(off) = &written.off {
-            let ((least, most), code) = (storage.integer_range(), i128::from(*off.get_ref()));
-            let numeric =
-                storage.data_type.is_integer() && matches!(codec.form, Form::Number | Form::Clock);
-            self.ensure(
-                numeric && (least..=most).contains(&code),
-                off,
-                "`off` is a raw value of a whole number or a time",
-            )?;
-            codec.off = Some(code);
-        }
-        codec.sentinels = written.sentinels.as_ref().map(|name| self.list(name)).transpose()?;
-        if let Some(sentinels) = codec.sentinels.as_ref().filter(|_| storage.data_type.is_integer())
-        {
-            self.check_codes(sentinels, storage.integer_range(), &written.name)?;
-        }
-        codec.meanings = written.meanings.as_ref().map(|name| self.list(name)).transpose()?;
-        Ok(codec)
     }
 }
