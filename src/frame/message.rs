@@ -136,7 +136,7 @@ fn standard_request(pdu: &[u8]) -> Option<Message> {
         Standard::ReadInputRegisters(start, count) => read(Table::Input, start, count),
         Standard::WriteSingleCoil(start, on) => write(Table::Coil, start, vec![on.into()]),
         Standard::WriteMultipleCoils(start, coils) => {
-            write(Table::Coil, start, coils.iter().map(|&on| on.into()).collect())
+            write(Table::Coil, start, coils.iter().map(|&on| u8::from(on)).collect())
         }
         Standard::WriteSingleRegister(start, word) => {
             write(Table::Holding, start, word.to_be_bytes().to_vec())

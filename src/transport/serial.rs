@@ -76,12 +76,14 @@ pub fn open(name: &str, settings: LineSettings, direction: Direction) -> Result<
     // The async wrapper adds the `\\.\` itself.
     let path = if cfg!(windows) { name.trim_start_matches(r"\\.\") } else { name };
     let builder = tokio_serial::new(path, if fixed { 0 } else { settings.baud.get() })
-        .parity(parity(settings))
         .stop_bits(stop_bits(settings));
     #[cfg(unix)]
-    let port = builder.open();
+    let port = builder.parity(parity(settings)).open();
+    // The wrapper reopens the port with the settings that it reads back, and some virtual ports
+    // do not report their parity. So that is set afterwards, and last.
     #[cfg(not(unix))]
-    let port = tokio_serial::SerialStream::open(&builder);
+    let port = tokio_serial::SerialStream::open(&builder)
+        .and_then(|mut port| port.set_parity(parity(settings)).map(|()| port));
     let port = port.map_err(|cause| refusal(name, &cause))?;
     #[cfg(unix)]
     if is_pseudo_terminal(name) {
@@ -185,8 +187,8 @@ impl Stream for Serial {
     fn configure(&mut self, settings: LineSettings) -> io::Result<()> {
         if !self.fixed {
             self.port.set_baud_rate(settings.baud.get())?;
-            self.port.set_parity(parity(settings))?;
             self.port.set_stop_bits(stop_bits(settings))?;
+            self.port.set_parity(parity(settings))?;
         }
         Ok(())
     }

@@ -1,0 +1,196 @@
+"""rtuctl against other programs: pymodbus, mbpoll, jq and mosquitto. .ci/run runs it."""
+
+import json
+import os
+import select
+import shlex
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tty
+import unittest
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+PATIENCE = 30
+
+
+def run(line: str, code: int = 0) -> str:
+    done = subprocess.run(shlex.split(line), capture_output=True, text=True, cwd=ROOT, timeout=PATIENCE)
+    assert done.returncode == code, f"{line}: exit {done.returncode}\n{done.stdout}{done.stderr}"
+    return done.stdout
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(ready: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + PATIENCE
+    while not ready():
+        assert time.monotonic() < deadline, "a peer did not get ready"
+        time.sleep(0.1)
+
+
+def succeeds(line: str) -> bool:
+    return subprocess.run(shlex.split(line), capture_output=True, timeout=PATIENCE).returncode == 0
+
+
+class Wire:
+    """Pseudo-terminals joined like taps on one RS485 line: each hears what the others send."""
+
+    def __init__(self, taps: int) -> None:
+        pairs = [os.openpty() for _ in range(taps)]
+        for _, far in pairs:
+            tty.setraw(far)
+        self.ports = [os.ttyname(far) for _, far in pairs]
+        self.bytes_sent = {near: 0 for near, _ in pairs}
+        threading.Thread(target=self._relay, daemon=True).start()
+
+    def _relay(self) -> None:
+        while True:
+            for source in select.select(list(self.bytes_sent), [], [])[0]:
+                data = os.read(source, 4096)
+                self.bytes_sent[source] += len(data)
+                # The last tap first, so that a listener has a request before its reply can come.
+                for other in reversed(self.bytes_sent):
+                    if other != source:
+                        os.write(other, data)
+
+
+class Case(unittest.TestCase):
+    def start(self, line: str) -> subprocess.Popen[str]:
+        process = subprocess.Popen(
+            shlex.split(line), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=ROOT, start_new_session=True
+        )
+
+        def stop() -> None:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGTERM)
+            process.communicate(timeout=PATIENCE)
+
+        self.addCleanup(stop)
+        return process
+
+    def simulate(self, flags: str) -> str:
+        announced = self.start(f"rtuctl simulate {flags}").stdout
+        assert announced
+        return announced.readline().strip()
+
+    def folder(self) -> Path:
+        return Path(self.enterContext(tempfile.TemporaryDirectory()))
+
+
+class PymodbusAsTheDevice(Case):
+    def check(self, kind: str, served: str, port: str) -> None:
+        self.start(f"{sys.executable} .ci/pymodbus_device.py {kind} {served}")
+        wait_until(lambda: succeeds(f"rtuctl -p {port} raw read holding 0"))
+
+        def ask(line: str) -> Any:
+            return json.loads(run(f"rtuctl -p {port} -f json {line}"))
+
+        values = ask("-d kiltech read --all")["values"]
+        names = ["cooling_set_point", "leaving_chilled_water", "power", "suction_pressure_1"]
+        self.assertEqual([values[name] for name in names], [45.0, 66.7, 133.7, 45.5])
+        ask("-d kiltech write nviCoolSetpt=-5.1")
+        self.assertEqual(ask("raw read holding 1")["values"], [65485])
+        self.assertEqual(ask("raw read input 0 --type f32 --order cdab")["values"], [123.456])
+        self.assertEqual(ask("raw read discrete 0 3")["values"], [True, False, True])
+        ask("raw write coil 1 on")
+        ask("raw write coil 8 on off on")
+        coils = ask("raw read coil 0 12")["values"]
+        self.assertEqual([number for number, on in enumerate(coils) if on], [1, 8, 10])
+        ask("raw write holding 124 7")
+        ask("raw write holding 125 -2 --type i32")
+        self.assertEqual(ask("raw read holding 0 300")["values"][123:128], [0, 7, 65535, 65534, 0])
+        run(f"rtuctl -p {port} raw read holding 300", code=5)
+
+    def test_over_a_serial_line(self) -> None:
+        self.check("serial", *Wire(2).ports)
+
+    def test_over_modbus_tcp(self) -> None:
+        port = free_port()
+        self.check("tcp", str(port), f"tcp://127.0.0.1:{port}")
+
+    def test_over_rtu_on_a_socket(self) -> None:
+        port = free_port()
+        self.check("rtu-tcp", str(port), f"rtu-tcp://127.0.0.1:{port}")
+
+
+class OthersReadTheSimulator(Case):
+    CHILLER = "-d kiltech --set nvoLvgCHWTemp=66.7"
+    MBPOLL = "mbpoll -m rtu -b 9600 -P none -1"
+
+    def test_mbpoll_over_a_pseudo_terminal(self) -> None:
+        port = self.simulate(self.CHILLER)
+        self.assertRegex(run(f"{self.MBPOLL} -r 1 -c 99 {port}"), r"\[11\]:\s+667\n")
+
+    def test_mbpoll_over_modbus_tcp(self) -> None:
+        port = self.simulate(f"{self.CHILLER} --listen tcp://:0").rsplit(":", 1)[1]
+        self.assertRegex(run(f"mbpoll -1 -p {port} -r 11 127.0.0.1"), r"\[11\]:\s+667\n")
+
+    def test_pymodbus_over_both_sockets(self) -> None:
+        from pymodbus import FramerType
+        from pymodbus.client import ModbusTcpClient
+
+        for scheme, framer in [("tcp", FramerType.SOCKET), ("rtu-tcp", FramerType.RTU)]:
+            port = int(self.simulate(f"{self.CHILLER} --listen {scheme}://:0").rsplit(":", 1)[1])
+            with ModbusTcpClient("127.0.0.1", port=port, framer=framer) as client:
+                self.assertEqual(client.read_holding_registers(10, count=1).registers, [667])
+                self.assertEqual(client.write_registers(4, [24]).exception_code, 3)
+
+    def test_sniff_follows_mbpoll_and_sends_nothing(self) -> None:
+        wire, capture = Wire(3), self.folder() / "capture.txt"
+        device, master, tap = wire.ports
+        self.simulate(f"{self.CHILLER} -p {device}")
+        sniffer = self.start(f"rtuctl -p {tap} -d kiltech -a 1 sniff --count 5 -f json --save {capture}")
+        wait_until(capture.exists)
+        run(f"{self.MBPOLL} -r 11 {master}")
+        run(f"{self.MBPOLL} -a 9 -o 0.2 {master}", code=1)
+        run(f"{self.MBPOLL} -r 5 {master} 80 500")
+        frames = [json.loads(line) for line in sniffer.communicate(timeout=PATIENCE)[0].splitlines()]
+        self.assertEqual([frame.get("answered") for frame in frames], [True, None, False, True, None])
+        self.assertEqual(frames[1]["values"], {"leaving_chilled_water": 66.7})
+        self.assertEqual(frames[3]["values"]["capacity_limit"], 80)
+        self.assertEqual(list(wire.bytes_sent.values())[2], 0)
+
+
+class Examples(Case):
+    def test_jq_alert(self) -> None:
+        port = self.simulate("-d ascon-y39 --set Pr1=-12.5")
+        self.assertIn("too warm, -12.5 °C", run(f"examples/jq-alert.sh -15 -p {port} --count 1"))
+        self.assertEqual(run(f"examples/jq-alert.sh -10 -p {port} --count 1"), "")
+        self.assertIn("no reply", run(f"examples/jq-alert.sh -10 -p {port} -a 2 --count 1", code=4))
+
+    def test_csv_log(self) -> None:
+        log = self.folder() / "pump.csv"
+        for _ in range(2):
+            run(f"examples/csv-log.sh {log} -p demo -d pump-inverter --count 2 --interval 0s")
+        self.assertEqual([line.startswith("time,") for line in log.read_text().splitlines()], [True] + [False] * 4)
+
+    def test_cron_check(self) -> None:
+        self.assertEqual(run("examples/cron-check.sh -p demo -d easystart"), "")
+        self.assertIn("Door open", run("examples/cron-check.sh -p demo -d ascon-y39", code=7))
+
+    def test_mqtt(self) -> None:
+        broker = f"-h 127.0.0.1 -p {(port := free_port())}"
+        self.start(f"mosquitto -p {port}")
+        wait_until(lambda: succeeds(f"mosquitto_pub {broker} -t ready -n"))
+        self.start(f"examples/mqtt.sh examples/site.toml {broker} -t sites/harbour")
+        records = [json.loads(line) for line in run(f"mosquitto_sub {broker} -t sites/# -C 8").splitlines()]
+        self.assertIn(70, [record["values"].get("capacity") for record in records])
+
+    def test_library(self) -> None:
+        self.assertIn("set_point  -20.0 °C", run("read_freezer"))
+
+
+if __name__ == "__main__":
+    unittest.main(verbosity=2)
