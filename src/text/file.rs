@@ -1,7 +1,7 @@
 //! Reading text in the encodings that editors save, and writing it all or not at all.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, BufReader, Read, Write};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 
 /// The most that a profile, site file or backup may hold.
 pub const SIZE_LIMIT: u64 = 4 * 1024 * 1024;
-const LINE_LIMIT: u64 = 64 * 1024;
+const LINE_LIMIT: usize = 64 * 1024;
 
 pub fn cannot(verb: &str, path: &Path, cause: &io::Error) -> Error {
     Error::invalid(format!("cannot {verb} {}: {cause}", path.display()))
@@ -25,42 +25,62 @@ pub fn read(path: &Path) -> Result<String> {
     if bytes.len() as u64 > SIZE_LIMIT {
         return Err(Error::invalid(format!("{} is over the limit of 4 MiB", path.display())));
     }
-    decode(&bytes).ok_or_else(|| {
-        Error::invalid(format!("{} is damaged, or is not text", path.display()))
-            .with_help("save it as UTF-8.")
+    decode(&bytes).map_err(|cause| {
+        Error::invalid(format!("{} {cause}", path.display())).with_help("save it as UTF-8.")
     })
 }
 
-fn decode(bytes: &[u8]) -> Option<String> {
+fn decode(bytes: &[u8]) -> Result<String, String> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
         [1..=255, 0, ..] => (UTF_16LE, 0),
         [0, 1..=255, ..] => (UTF_16BE, 0),
         _ if std::str::from_utf8(bytes).is_ok() => (encoding_rs::UTF_8, 0),
         _ => (WINDOWS_1252, 0),
     });
-    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..])?;
+    let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+    let text = text.filter(|text| !text.contains('\0')).ok_or("is damaged, or is not text")?;
+    let mut lines = bytes.split(|&byte| byte == b'\n');
+    if let Some(index) =
+        (encoding == WINDOWS_1252).then(|| lines.position(is_unlike_windows_1252)).flatten()
+    {
+        return Err(format!("is in neither UTF-8 nor Windows-1252 at line {}", index + 1));
+    }
     // Some tools add a second mark, and old ones end a file with Ctrl-Z.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
-    (!text.contains('\0')).then(|| text.replace("\r\n", "\n").replace('\r', "\n"))
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
-/// The lines of a stream of any length, in bounded memory.
+/// Any bytes decode as Windows-1252. But Western text has its accents one or two at a time, where
+/// other code pages have whole words of them, and it does not fall into UTF-8 sequences.
+fn is_unlike_windows_1252(line: &[u8]) -> bool {
+    line.split(u8::is_ascii)
+        .any(|run| run.len() >= 4 || run.len() > 1 && std::str::from_utf8(run).is_ok())
+}
+
+/// The lines of a stream of any length, with any line ends, in bounded memory.
 pub fn lines(source: impl Read) -> impl Iterator<Item = io::Result<String>> {
     let decoded = encoding_rs_io::DecodeReaderBytesBuilder::new().strip_bom(true).build(source);
-    let mut reader = BufReader::new(decoded);
+    let (mut bytes, mut after_return) = (BufReader::new(decoded).bytes(), false);
     std::iter::from_fn(move || {
         let mut line = Vec::new();
-        match reader.by_ref().take(LINE_LIMIT).read_until(b'\n', &mut line) {
-            Ok(0) => None,
-            Ok(length) if length as u64 == LINE_LIMIT => {
-                Some(Err(io::Error::other("a line is over the limit of 64 KiB")))
+        loop {
+            let byte = match bytes.next() {
+                Some(Ok(byte)) => byte,
+                Some(Err(cause)) => return Some(Err(cause)),
+                None if line.is_empty() => return None,
+                None => break,
+            };
+            match (byte, std::mem::replace(&mut after_return, byte == b'\r')) {
+                (b'\n', true) => {}
+                (b'\n' | b'\r', _) => break,
+                _ if line.len() == LINE_LIMIT => {
+                    return Some(Err(io::Error::other("a line is over the limit of 64 KiB")));
+                }
+                _ => line.push(byte),
             }
-            Ok(_) => Some(Ok(match std::str::from_utf8(&line) {
-                Ok(text) => text.trim_end().to_owned(),
-                Err(_) => WINDOWS_1252.decode(&line).0.trim_end().to_owned(),
-            })),
-            Err(cause) => Some(Err(cause)),
         }
+        Some(Ok(String::from_utf8(line)
+            .unwrap_or_else(|other| WINDOWS_1252.decode(other.as_bytes()).0.into())))
     })
 }
 
@@ -136,9 +156,26 @@ mod tests {
         let utf16: Vec<u8> = "u = °C\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
         let marked = [&[0xff, 0xfe], &utf16[..]].concat();
         for bytes in [b"\xef\xbb\xbfu = \xc2\xb0C\n", &b"u = \xb0C\r"[..], &utf16, &marked] {
-            assert_eq!(decode(bytes).as_deref(), Some("u = °C\n"));
+            assert_eq!(decode(bytes).as_deref(), Ok("u = °C\n"));
         }
-        assert_eq!(decode(b"\x7fELF\0\0"), None);
+        assert!(decode(b"\x7fELF\0\0").is_err());
+    }
+
+    #[test]
+    fn another_code_page_or_a_mix_is_refused_at_its_line() {
+        for bytes in [&b"a\nb = \xcd\xe0\xf1\xee\xf1"[..], b"a = \xb0C\nb = \xc2\xb0C"] {
+            assert!(decode(bytes).unwrap_err().ends_with("line 2"));
+        }
+    }
+
+    #[test]
+    fn a_stream_has_the_same_lines_with_any_line_ends() {
+        for text in ["a\n\nb", "a\r\n\r\nb\r\n", "\u{feff}a\r\rb\r"] {
+            assert_eq!(
+                lines(text.as_bytes()).map(Result::unwrap).collect::<Vec<_>>(),
+                ["a", "", "b"]
+            );
+        }
     }
 
     #[test]

@@ -14,6 +14,16 @@ use crate::error::{Error, Result};
 /// The newest `format` of profile, site file and backup.
 const FORMAT: i64 = 1;
 const EXCERPT_WIDTH: usize = 68;
+const PLAIN_WORDS: [(&str, &str); 8] = [
+    ("missing field", "missing key"),
+    ("expected i64", "expected a whole number"),
+    ("expected u32", "expected a whole number from 0"),
+    ("expected u16", "expected a whole number from 0 to 65535"),
+    ("expected u8", "expected a whole number from 0 to 255"),
+    ("expected a boolean", "expected true or false"),
+    ("invalid type: map, expected a sequence", "this table needs double brackets: [[name]]"),
+    ("expected a sequence", "expected a list in [brackets]"),
+];
 
 #[derive(Debug)]
 pub struct Source {
@@ -123,8 +133,12 @@ impl Source {
         } else {
             None
         };
-        Error::invalid(message.replace("missing field", "missing key").trim())
-            .with_any_help(help.map(Into::into))
+        Error::invalid(
+            PLAIN_WORDS.iter().fold(message.trim().to_owned(), |message, (jargon, plain)| {
+                message.replace(jargon, plain)
+            }),
+        )
+        .with_any_help(help.map(Into::into))
     }
 }
 
