@@ -9,8 +9,9 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::frame::{Address, Expected, Match, Shape};
-use crate::transport::{Baud, LineSettings, Parity};
+use super::handover::{self, OpenRead};
+use crate::frame::{Address, Expected, Match, Request, Shape};
+use crate::transport::{Baud, LineSettings, Parity, StopBits};
 
 /// How long past its timeout a request is remembered, which bounds the memory for a dead device.
 const MEMORY: Duration = Duration::from_secs(60);
@@ -18,8 +19,12 @@ const MEMORY: Duration = Duration::from_secs(60);
 /// Tries of one request share a number, since any of their replies will do.
 pub type Transaction = u64;
 
+/// Of the requests that an earlier process left open.
+const INHERITED: Transaction = 0;
+
 #[derive(Debug)]
 pub struct Owed {
+    pub request: Request,
     pub reply: Expected,
     pub transaction: Transaction,
     pub due: Instant,
@@ -38,6 +43,46 @@ impl Ledger {
         let queue = self.stations.entry((line.dialect(), owed.reply.address)).or_default();
         queue.retain(|old| old.due.elapsed() < MEMORY);
         queue.push_back(owed);
+    }
+
+    pub fn inherit(&mut self, reads: Vec<OpenRead>) {
+        for OpenRead { line, address, request, age } in reads {
+            let due = Instant::now().checked_sub(age).unwrap_or_else(Instant::now);
+            let reply = Expected { address, shape: request.shape().clone(), order: None };
+            self.enter(line, Owed { request, reply, transaction: INHERITED, due });
+        }
+    }
+
+    /// What is worth handing to the next process.
+    pub fn recent(&self) -> Vec<OpenRead> {
+        let mut reads = Vec::new();
+        for (&((baud, parity), address), queue) in &self.stations {
+            let line = LineSettings { baud, parity, stop_bits: StopBits::One };
+            let recent = queue.iter().filter(|owed| owed.due.elapsed() < handover::LIFETIME);
+            reads.extend(recent.map(|owed| OpenRead {
+                line,
+                address,
+                request: owed.request.clone(),
+                age: owed.due.elapsed(),
+            }));
+        }
+        reads
+    }
+
+    /// If all that is open is an earlier process's tries of this very read, they become tries of
+    /// `transaction`, and a command that is simply run again needs no fence.
+    pub fn adopt(
+        &mut self,
+        line: LineSettings,
+        address: Address,
+        request: &Request,
+        transaction: Transaction,
+    ) -> bool {
+        let Some(queue) = self.stations.get_mut(&(line.dialect(), address)) else { return false };
+        let same =
+            queue.iter().all(|owed| owed.transaction == INHERITED && owed.request == *request);
+        queue.iter_mut().filter(|_| same).for_each(|owed| owed.transaction = transaction);
+        same && !queue.is_empty()
     }
 
     fn queue(&self, line: LineSettings, address: Address) -> impl Iterator<Item = &Owed> {

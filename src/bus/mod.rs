@@ -2,6 +2,7 @@
 
 mod arrivals;
 mod error;
+mod handover;
 mod ledger;
 mod monitor;
 mod rtu;

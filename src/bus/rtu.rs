@@ -27,17 +27,23 @@ impl Wire {
         target: &mut Target,
         request: &Request,
     ) -> Result<Vec<u8>, BusError> {
-        let function = request.shape().function();
-        self.fence(target, function, false).await?;
-        let mut outcome = self.try_repeatedly(target, request).await?;
+        self.open(target.line).await?;
+        let (function, transaction) = (request.shape().function(), self.begin());
+        let adopted = self.ledger.adopt(target.line, target.address, request, transaction);
+        if !adopted {
+            self.fence(target, function, false).await?;
+        }
+        let mut outcome = self.try_repeatedly(target, request, transaction).await?;
         if outcome.is_none() {
             self.fence(target, function, true).await?;
-            outcome = self.try_repeatedly(target, request).await?;
+            outcome = self.try_repeatedly(target, request, transaction).await?;
         }
         let reply = outcome.ok_or(BusError::NoReply { trouble: Trouble::OnlyEcho, tries: 2 })?;
-        // A retry's reply may be on its way. Settling that now protects the next process too, and
-        // if it fails the next request tries again.
-        let _ = self.fence(target, function, false).await;
+        if !adopted {
+            // A retry's reply may be on its way, into another device's exchange. If this fails,
+            // the next request tries again.
+            let _ = self.fence(target, function, false).await;
+        }
         Ok(reply)
     }
 
@@ -46,8 +52,9 @@ impl Wire {
         &mut self,
         target: &mut Target,
         request: &Request,
+        transaction: Transaction,
     ) -> Result<Option<Vec<u8>>, BusError> {
-        let (transaction, mut worst, mut tries) = (self.begin(), Trouble::Silence, 0);
+        let (mut worst, mut tries) = (Trouble::Silence, 0);
         for order in target.crc.schedule(target.retries) {
             tries += 1;
             match self.try_read(target, request, order, transaction).await? {

@@ -22,9 +22,14 @@ impl Crc {
         order
     }
 
+    /// The order that is tried first, while it is not known.
+    pub fn guess(self) -> Option<CrcOrder> {
+        if let Self::Trying(order) = self { Some(order) } else { None }
+    }
+
     /// The order for each try of a read.
     pub(super) fn schedule(self, retries: u8) -> impl Iterator<Item = CrcOrder> {
-        let other = matches!(self, Self::Trying(_)).then(|| self.order().reversed());
+        let other = self.guess().map(CrcOrder::reversed);
         (0..=retries).flat_map(move |_| std::iter::once(self.order()).chain(other))
     }
 }

@@ -6,6 +6,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::arrivals::{Arrivals, Echo, Heard, Outcome};
+use super::handover::Handover;
 use super::ledger::{Ledger, Owed, Transaction};
 use super::{Monitor, Target, Traffic, Trouble};
 use crate::frame::{self, CrcOrder, Exception, Expected, Finder, Found, Match, Request};
@@ -29,6 +30,13 @@ pub struct Wire {
     transactions: Transaction,
     pub(super) ledger: Ledger,
     pub(super) echo: Echo,
+    handover: Option<Handover>,
+}
+
+impl Drop for Wire {
+    fn drop(&mut self) {
+        self.handover.iter().for_each(|handover| handover.leave(&self.ledger.recent()));
+    }
 }
 
 impl Wire {
@@ -45,6 +53,7 @@ impl Wire {
             transactions: 0,
             ledger: Ledger::default(),
             echo: Echo::Unknown,
+            handover: None,
         }
     }
 
@@ -55,6 +64,9 @@ impl Wire {
                 let line = self.port.open(settings).await?;
                 // Another command may have just ended, and this may be another adapter.
                 (self.busy_until, self.echo) = (Instant::now(), Echo::Unknown);
+                self.handover =
+                    self.port.identity().and_then(|identity| Handover::for_port(&identity));
+                self.ledger.inherit(self.handover.as_ref().map(Handover::take).unwrap_or_default());
                 line
             }
         };
@@ -136,7 +148,10 @@ impl Wire {
         };
         // Entered first, since a send that fails may still have reached the device.
         let due = Instant::now() + target.timeout;
-        self.ledger.enter(target.line, Owed { reply: expected.clone(), transaction, due });
+        self.ledger.enter(
+            target.line,
+            Owed { request: request.clone(), reply: expected.clone(), transaction, due },
+        );
         self.transmit(target, &sent).await?;
         let sent_at = self.busy_until;
         self.awaited = Some((transaction, expected.clone()));

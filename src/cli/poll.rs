@@ -10,7 +10,7 @@ use super::session::Session;
 use super::signals::{Hangup, Interrupt};
 use super::{Exit, console};
 use crate::bus::Counts;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::output::{ChangeFilter, RecordWriter};
 use crate::poll::Event;
 
@@ -52,7 +52,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     });
 
     let exit = tokio::select! {
-        printed = &mut printed => match printed.unwrap_or(Ok(Printed::ReaderLeft))? {
+        printed = &mut printed => match printed.map_err(|_| Error::new(ErrorKind::Other, "the output stopped"))?? {
             Printed::ReaderLeft => return Ok(Exit::Done),
             Printed::Everything { any_failed: true } => Exit::Failed(ErrorKind::Timeout),
             Printed::Everything { any_failed: false } => Exit::Done,

@@ -91,7 +91,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
 
     let mut interrupt = Interrupt::listen(Hangup::Leave)?;
     let route = Route { port: &name, direction: session.direction() };
-    let bar = progress::bar(!session.flags.trace, "[{bar:20}] {wide_msg}");
+    let bar = progress::bar(!session.flags.trace, "[{bar:10}] {wide_msg}");
     let (mut finds, mut stream, style) =
         (Vec::new(), Stream::new(session.format()), console::style());
     let on_event = |event| {

@@ -2,7 +2,7 @@
 
 use crate::bus::{BusError, Crc, Target, Trouble};
 use crate::error::{Error, ErrorKind};
-use crate::frame::{Exception, Message, Request, Role};
+use crate::frame::{CrcOrder, Exception, Message, Request, Role};
 use crate::profile::{Profile, layouts_of};
 use crate::text::{counted, shell_word};
 use crate::transport::PortName;
@@ -30,6 +30,16 @@ pub fn explain(
                 .with_help(remedy(trouble, port, target, profile))
         }
     }
+}
+
+/// Says, once, that the device turned out to use another CRC order than `presumed`.
+pub fn crc_notice(name: &str, target: &Target, presumed: &mut Option<CrcOrder>) -> Option<String> {
+    let (Crc::Known(order), Some(presumed)) = (target.crc, presumed) else { return None };
+    let first =
+        if order == CrcOrder::Little { "low byte first, the standard" } else { "high byte first" };
+    let (address, word) = (target.address, order.name());
+    (std::mem::replace(presumed, order) != order)
+        .then(|| format!("{name} at address {address} answers in CRC order {word} ({first}). `--crc-order {word}` saves a try."))
 }
 
 fn remedy(trouble: Trouble, port: &PortName, target: &Target, profile: Option<&Profile>) -> String {

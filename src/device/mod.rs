@@ -62,7 +62,7 @@ impl Device {
             name: profile.name.as_str().into(),
             options: profile.resolve_options(&overrides.options)?,
             snapshot: Snapshot::new(&profile),
-            presumed_order: matches!(target.crc, Crc::Trying(_)).then(|| target.crc.order()),
+            presumed_order: target.crc.guess(),
             target,
             profile,
         })
@@ -75,19 +75,7 @@ impl Device {
 
     /// Says, once, that the device turned out to use the other CRC order.
     pub fn take_notice(&mut self) -> Option<String> {
-        let (Crc::Known(order), Some(presumed)) = (self.target.crc, &mut self.presumed_order)
-        else {
-            return None;
-        };
-        (std::mem::replace(presumed, order) != order).then(|| {
-            let first = if order == CrcOrder::Little { "low byte first, the standard" } else { "high byte first" };
-            format!(
-                "{} at address {} answers in CRC order {} ({first}). `--crc-order {2}` saves a try.",
-                self.name,
-                self.target.address,
-                order.name()
-            )
-        })
+        advice::crc_notice(&self.name, &self.target, &mut self.presumed_order)
     }
 
     /// After an outage it may be another unit, with another CRC order.

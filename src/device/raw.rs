@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::apply::{check_broadcast_order, unconfirmed};
 use super::{Outcome, Overrides, Stop, explain};
-use crate::bus::{Bus, BusError, Crc, Target, Urgency, WriteError, fences_from};
+use crate::bus::{Bus, BusError, Target, Urgency, WriteError, fences_from};
 use crate::error::{Error, ErrorKind, Result};
-use crate::frame::{self, Address, Exception, Layouts, Message, Request, Role, Span};
+use crate::frame::{self, Address, CrcOrder, Exception, Layouts, Message, Request, Role, Span};
 use crate::profile::Profile;
 
 /// Enough for the most demanding device known. An unknown one that misses a read gets a retry,
@@ -31,6 +31,7 @@ pub struct RawDevice {
     pub target: Target,
     /// Gives line settings and limits, if the user named one.
     pub profile: Option<Arc<Profile>>,
+    presumed_order: Option<CrcOrder>,
 }
 
 impl RawDevice {
@@ -43,11 +44,15 @@ impl RawDevice {
         if target.address == Address::BROADCAST {
             check_broadcast_order(target.crc)?;
         }
-        Ok(Self { target, profile })
+        Ok(Self { presumed_order: target.crc.guess(), target, profile })
     }
 
     fn explain(&self, bus: &Bus, error: BusError) -> Error {
         explain(error, bus.port(), &self.target, self.profile.as_deref())
+    }
+
+    pub fn take_notice(&mut self) -> Option<String> {
+        super::advice::crc_notice("the device", &self.target, &mut self.presumed_order)
     }
 
     fn take_care(&mut self) {
@@ -113,7 +118,7 @@ impl RawDevice {
     }
 
     pub fn crc_order_is_open(&self) -> bool {
-        matches!(self.target.crc, Crc::Trying(_))
+        self.target.crc.guess().is_some()
     }
 
     pub async fn ping(&mut self, bus: &mut Bus) -> Result<()> {

@@ -7,6 +7,9 @@ use super::{Address, CrcOrder, ENVELOPE, EXCEPTION_BIT, Layouts, MAX_FRAME, Role
 /// Enough skipped bytes to say what went wrong; older ones are dropped.
 const SKIPPED_KEPT: usize = 4 * MAX_FRAME;
 
+/// An unknown function needs a CRC for each length that it could have, so long ones are not sought.
+const LONGEST_UNKNOWN: usize = 32;
+
 /// A reply that may yet come.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Expected {
@@ -168,7 +171,8 @@ impl Survey {
         while let Some(&first) = bytes.first() {
             let is_reply = |frame: &&[u8]| {
                 let pdu = pdu_of(frame);
-                let unknown = pdu.first().is_some_and(|&code| code > 0 && !layouts.knows(code));
+                let unknown = frame.len() <= LONGEST_UNKNOWN
+                    && pdu.first().is_some_and(|&code| code > 0 && !layouts.knows(code));
                 first != 0 && (unknown || layouts.fits(pdu, Role::Reply))
             };
             let frames = (5..=bytes.len().min(MAX_FRAME)).map(|length| &bytes[..length]);

@@ -25,8 +25,7 @@ impl PortError {
     fn help(&self) -> String {
         match self {
             Self::Missing(name) => {
-                let present = super::adapters().into_iter().map(|adapter| adapter.name);
-                let guess = did_you_mean(name, present.chain(["demo".to_owned()]));
+                let guess = did_you_mean(name, likely_meant(name));
                 let advice = "plug the adapter in; `rtuctl ports` lists what is there.";
                 guess.map_or(advice.into(), |guess| format!("{guess} Otherwise {advice}"))
             }
@@ -48,6 +47,27 @@ impl PortError {
             Self::Lost(..) => "check the adapter's cable, or the gateway's network.".into(),
         }
     }
+}
+
+/// USB adapters, and other ports only if one slip away: `/dev/ttyS0` looks much like an unplugged
+/// `/dev/ttyUSB0`, and is no substitute for it.
+fn likely_meant(name: &str) -> Vec<String> {
+    let is_a_slip =
+        |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase()) <= 1;
+    let listed = super::adapters()
+        .into_iter()
+        .filter(|port| port.usb || is_a_slip(&port.name))
+        .map(|port| port.name);
+    let beside = std::path::Path::new(name)
+        .parent()
+        .and_then(|folder| folder.read_dir().ok())
+        .into_iter()
+        .flatten()
+        .flatten();
+    let is_device = |path: &std::path::PathBuf| path.exists() && !path.is_file() && !path.is_dir();
+    let beside =
+        beside.map(|entry| entry.path()).filter(is_device).map(|path| path.display().to_string());
+    listed.chain(beside.filter(|other| is_a_slip(other))).chain(["demo".to_owned()]).collect()
 }
 
 impl From<PortError> for Error {

@@ -90,6 +90,20 @@ impl Port {
         Ok(Self { name, endpoint })
     }
 
+    /// Tells this port from any other that outlives the process, and from an earlier one of its name.
+    pub fn identity(&self) -> Option<String> {
+        match &self.endpoint {
+            #[cfg(unix)]
+            Endpoint::Serial(_) => {
+                use std::os::unix::fs::MetadataExt;
+                let node = std::fs::metadata(self.name.to_string()).ok()?;
+                Some(format!("{}-{}-{}", node.rdev(), node.ctime(), node.ctime_nsec()))
+            }
+            Endpoint::Local(_) => None,
+            _ => Some(self.name.to_string().to_lowercase()),
+        }
+    }
+
     pub async fn open(&self, settings: LineSettings) -> Result<Line, PortError> {
         let name = self.name.to_string();
         Ok(match &self.endpoint {

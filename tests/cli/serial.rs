@@ -118,3 +118,16 @@ fn a_poll_survives_an_unplugged_adapter_and_ends_cleanly_on_a_signal() {
         poll.wait().exits(0).says("bad frames");
     }
 }
+
+#[test]
+fn a_reply_that_one_command_gave_up_on_is_not_taken_by_the_next() {
+    // The second command starts with another read, or with the very same one.
+    for (points, expected) in [("Lt", ",-21.4,"), ("dP door_open SP", ",1,true,-20.0,")] {
+        let desk = Desk::new();
+        let (_simulator, port) = desk.simulate("-d ascon-y39 --fault late");
+        desk.run(&format!("-p {port} -d ascon-y39 read dP --timeout 20ms --retries 0")).exits(4);
+        desk.run(&format!("-p {port} -d ascon-y39 read {points} --timeout 2s -f csv"))
+            .exits(0)
+            .says(expected);
+    }
+}

@@ -73,7 +73,10 @@ impl Desk {
             .args(shlex::split(line).unwrap())
             .current_dir(self.path())
             .env("RTUCTL_CONFIG_DIR", self.path());
-        command.env_remove("RTUCTL_PORT").env_remove("RTUCTL_DEVICE");
+        command
+            .env("XDG_RUNTIME_DIR", self.path())
+            .env_remove("RTUCTL_PORT")
+            .env_remove("RTUCTL_DEVICE");
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

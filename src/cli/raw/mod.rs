@@ -67,12 +67,14 @@ pub struct SendArgs {
 
 pub async fn run(command: Command, session: &Session) -> Result<Exit> {
     let address = session.address(!matches!(command, Command::Read(_)))?;
-    let device = RawDevice::new(session.profile_if_named()?, address, &session.overrides())?;
-    match command {
-        Command::Read(args) => read(args, device, session).await,
-        Command::Write(args) => write(args, device, session).await,
-        Command::Send(args) => send(args, device, session).await,
-    }
+    let mut device = RawDevice::new(session.profile_if_named()?, address, &session.overrides())?;
+    let exit = match command {
+        Command::Read(args) => read(args, &mut device, session).await,
+        Command::Write(args) => write(args, &mut device, session).await,
+        Command::Send(args) => send(args, &mut device, session).await,
+    };
+    device.take_notice().iter().for_each(|notice| console::note(notice));
+    exit
 }
 
 async fn open(
@@ -101,11 +103,11 @@ async fn dry_frame(
     Ok(device.frame(request))
 }
 
-async fn read(args: ReadArgs, mut device: RawDevice, session: &Session) -> Result<Exit> {
+async fn read(args: ReadArgs, device: &mut RawDevice, session: &Session) -> Result<Exit> {
     let view = args.place.view(args.count as usize)?;
     let step = (view.span.count() / args.count as usize) as u16;
     let mut link =
-        open(session, Purpose::Read, &device, layouts_of(device.profile.as_deref())).await?;
+        open(session, Purpose::Read, device, layouts_of(device.profile.as_deref())).await?;
     let data = link
         .with("reading", async |bus| device.read(bus, view.span, step, args.max_read).await)
         .await;
@@ -117,12 +119,12 @@ async fn read(args: ReadArgs, mut device: RawDevice, session: &Session) -> Resul
     Ok(Exit::Done)
 }
 
-async fn write(args: WriteArgs, mut device: RawDevice, session: &Session) -> Result<Exit> {
+async fn write(args: WriteArgs, device: &mut RawDevice, session: &Session) -> Result<Exit> {
     let (view, data) = args.place.encode(&args.values)?;
     let request = device.write_request(view.span, &data, args.function)?;
     let style = console::style();
     if args.dry_run {
-        let frames = [dry_frame(session, &mut device, &request).await?];
+        let frames = [dry_frame(session, device, &request).await?];
         let unsent = RawWrite { old: None, outcome: Outcome::NotWritten, failure: None };
         return write::conclude(
             session,
@@ -131,7 +133,7 @@ async fn write(args: WriteArgs, mut device: RawDevice, session: &Session) -> Res
         );
     }
     let mut link =
-        open(session, Purpose::Write, &device, layouts_of(device.profile.as_deref())).await?;
+        open(session, Purpose::Write, device, layouts_of(device.profile.as_deref())).await?;
     let stop = stop_on_interrupt()?;
     let report = link
         .with("writing", async |bus| device.write(bus, view.span, &data, &request, &stop).await)
@@ -140,7 +142,7 @@ async fn write(args: WriteArgs, mut device: RawDevice, session: &Session) -> Res
     write::conclude(session, &raw::written(&view, &data, &report, None, style), report.failure)
 }
 
-async fn send(args: SendArgs, mut device: RawDevice, session: &Session) -> Result<Exit> {
+async fn send(args: SendArgs, device: &mut RawDevice, session: &Session) -> Result<Exit> {
     let layouts = known_layouts(device.profile.as_deref())?;
     let pasted =
         Pasted::recognise(&hex::parse(&args.hex.join(" "))?, device.target.address, &layouts)?;
@@ -156,17 +158,17 @@ async fn send(args: SendArgs, mut device: RawDevice, session: &Session) -> Resul
         let mut overrides = session.overrides();
         let order = pasted.order.and_then(|order| order.name().parse::<CrcChoice>().ok());
         overrides.crc_order = overrides.crc_order.or(order);
-        device = RawDevice::new(device.profile, Some(address), &overrides)?;
+        *device = RawDevice::new(device.profile.take(), Some(address), &overrides)?;
     }
     let request = Request::verbatim(pasted.pdu, &layouts);
     if args.dry_run {
         return write::conclude(
             session,
-            &raw::exchange(&dry_frame(session, &mut device, &request).await?, None),
+            &raw::exchange(&dry_frame(session, device, &request).await?, None),
             None,
         );
     }
-    let mut link = open(session, Purpose::Write, &device, layouts.clone()).await?;
+    let mut link = open(session, Purpose::Write, device, layouts.clone()).await?;
     let reply =
         link.with("sending", async |bus| device.send(bus, &request, &layouts).await).await?;
     let reply = frame::seal(device.target.address, &reply, device.target.crc.order());

@@ -119,7 +119,7 @@ impl Screen {
             .min(30) as u16;
         let lengths =
             panel.readings.iter().map(|reading| in_full(&profile[reading.point], reading).len());
-        let wanted = lengths.max().unwrap_or(0).clamp(30, 44) as u16;
+        let wanted = lengths.max().unwrap_or(0).clamp(30, 32) as u16;
         let trend_width = area.width.saturating_sub(names + wanted + 2).max(area.width / 8).min(60);
         let value_width = usize::from(area.width.saturating_sub(names + trend_width + 2));
         let rows = panel

@@ -1,0 +1,87 @@
+//! What the README, the docs and `--help` show must work.
+
+use std::path::Path;
+
+use crate::support::{Desk, ROOT};
+
+/// These run until they are stopped, or need a terminal.
+fn is_endless(line: &str) -> bool {
+    line.contains("watch") || line.contains("simulate")
+}
+
+/// Runs each `$ rtuctl` line of the console blocks. Every line shown after it must be in its
+/// output, in order; `...` stands for anything.
+fn check_page(page: &Path) -> usize {
+    let (desk, text) = (Desk::new(), std::fs::read_to_string(page).unwrap());
+    desk.fetch("examples");
+    let blocks = text.split("```console\n").skip(1).map(|block| block.split("```").next().unwrap());
+    let sessions: Vec<&str> = blocks.flat_map(|block| block.split("$ rtuctl ").skip(1)).collect();
+    for session in &sessions {
+        let (line, shown) = session.split_once('\n').unwrap();
+        let ran = desk.run(line);
+        let failure_is_shown = shown.contains("error:") || line.contains(" diff ");
+        assert!(ran.code == 0 || failure_is_shown, "{}: {line}\n{}", page.display(), ran.stderr);
+        let output = ran.stdout + &ran.stderr;
+        let mut actual = output.lines();
+        for expected in shown.lines().filter(|line| !line.is_empty() && line.trim() != "...") {
+            let pattern = wildmatch::WildMatch::new(&expected.replace("...", "*"));
+            assert!(
+                actual.any(|line| pattern.matches(line)),
+                "{}: {line}\nlacks: {expected}\nin:\n{output}",
+                page.display()
+            );
+        }
+    }
+    sessions.len()
+}
+
+#[test]
+fn the_readme_shows_real_output() {
+    assert!(check_page(&Path::new(ROOT).join("README.md")) >= 3);
+}
+
+#[test]
+fn the_docs_show_real_output() {
+    let pages = ["docs", "docs/devices"]
+        .into_iter()
+        .flat_map(|folder| Path::new(ROOT).join(folder).read_dir().unwrap().flatten());
+    let pages: Vec<_> = pages
+        .map(|entry| entry.path())
+        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
+        .collect();
+    let checked: usize = std::thread::scope(|scope| {
+        let checks: Vec<_> = pages.iter().map(|page| scope.spawn(|| check_page(page))).collect();
+        checks.into_iter().map(|check| check.join().unwrap()).sum()
+    });
+    assert!(checked >= 10);
+}
+
+fn check_help(desk: &Desk, command: &str) {
+    let help = desk.run(&format!("{command} --help")).exits(0).stdout;
+    let section = |title: &str| {
+        help.lines()
+            .skip_while(|line| *line != title)
+            .skip(1)
+            .take_while(|line| !line.is_empty())
+            .collect::<Vec<_>>()
+    };
+    let examples = section("Examples:").join("\n");
+    assert!(examples.contains(command.trim()), "`{command}` has no example");
+    // Help wraps long lines.
+    for example in examples.split("  rtuctl ").skip(1).filter(|example| !is_endless(example)) {
+        desk.run(&example.replace('\n', " ")).exits(0);
+    }
+    let names = section("Commands:")
+        .into_iter()
+        .filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+    names
+        .filter(|name| !["", "help"].contains(name))
+        .for_each(|name| check_help(desk, &format!("{command} {name}")));
+}
+
+#[test]
+fn every_subcommand_has_an_example_that_runs() {
+    let desk = Desk::new();
+    desk.fetch("examples");
+    check_help(&desk, "");
+}
