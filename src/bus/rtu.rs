@@ -114,7 +114,12 @@ impl Wire {
             };
             let transaction = self.begin();
             tries += 1;
-            match self.try_read(target, &fence, order, transaction).await? {
+            // Too short a silence may be why a request went unanswered.
+            let mut careful =
+                Target { silence: target.silence.max(Target::CAUTIOUS_SILENCE), ..target.clone() };
+            let outcome = self.try_read(&mut careful, &fence, order, transaction).await?;
+            target.crc = careful.crc;
+            match outcome {
                 Outcome::Reply(_) | Outcome::EchoOrReply => answered += 1,
                 Outcome::Failed(trouble) => {
                     worst = worst.max(trouble);

@@ -57,6 +57,8 @@ pub struct Target {
 impl Target {
     pub const DEFAULT_TIMEOUT: Duration = Duration::from_secs(1);
     pub const DEFAULT_RETRIES: u8 = 2;
+    /// Enough for the most demanding device known, for when it is unclear what is listening.
+    pub const CAUTIOUS_SILENCE: Duration = Duration::from_millis(50);
 
     pub fn new(address: Address, line: LineSettings) -> Self {
         Self {

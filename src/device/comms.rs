@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::apply::unconfirmed;
 use super::{Change, Device, NewComms, Outcome, Policy, Stop, Wish, WriteReport};
-use crate::bus::{Bus, Crc};
+use crate::bus::{Bus, Crc, Target};
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{Address, CrcOrder, Request, Span, Table};
 use crate::profile::{Applies, PointId, Reading};
@@ -120,7 +120,7 @@ impl Device {
         for line in lines {
             let mut probe = self.target.clone();
             (probe.address, probe.line, probe.silence) =
-                (address, line, super::raw::CAUTIOUS_SILENCE.max(probe.silence));
+                (address, line, Target::CAUTIOUS_SILENCE.max(probe.silence));
             let mut garbled = 0;
             for (request, order) in [
                 (own, order),

@@ -1,7 +1,6 @@
 //! Registers, coils and frames of a device that needs no profile.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::apply::{check_broadcast_order, unconfirmed};
 use super::{Outcome, Overrides, Stop, explain};
@@ -9,10 +8,6 @@ use crate::bus::{Bus, BusError, Target, Urgency, WriteError, fences_from};
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{self, Address, CrcOrder, Exception, Layouts, Message, Request, Role, Span};
 use crate::profile::Profile;
-
-/// Enough for the most demanding device known. An unknown one that misses a read gets a retry,
-/// but a write has only one chance.
-pub const CAUTIOUS_SILENCE: Duration = Duration::from_millis(50);
 
 pub(super) fn broadcast_unconfirmed() -> Error {
     Error::new(ErrorKind::Unconfirmed, "a broadcast gets no reply, so it stays unconfirmed")
@@ -55,9 +50,10 @@ impl RawDevice {
         super::advice::crc_notice("the device", &self.target, &mut self.presumed_order)
     }
 
+    /// An unknown device that misses a read gets a retry, but a write has only one chance.
     fn take_care(&mut self) {
         if self.profile.is_none() {
-            self.target.silence = CAUTIOUS_SILENCE;
+            self.target.silence = Target::CAUTIOUS_SILENCE;
         }
     }
 
@@ -200,8 +196,18 @@ impl RawDevice {
         Ok(RawWrite { old, outcome, failure })
     }
 
-    /// The PDU of the reply. Anything but a read is sent once.
+    /// The reply's frame. Anything but a read is sent once.
     pub async fn send(
+        &mut self,
+        bus: &mut Bus,
+        request: &Request,
+        layouts: &Layouts,
+    ) -> Result<Vec<u8>> {
+        let reply = self.reply_to(bus, request, layouts).await?;
+        Ok(frame::seal(self.target.address, &reply, self.target.crc.order()))
+    }
+
+    async fn reply_to(
         &mut self,
         bus: &mut Bus,
         request: &Request,

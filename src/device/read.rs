@@ -7,7 +7,7 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::Device;
-use crate::bus::{Bus, BusError};
+use crate::bus::{Bus, BusError, Target};
 use crate::error::Result;
 use crate::frame::{Address, Exception};
 use crate::profile::{Block, PointId, Profile, Reading};
@@ -100,6 +100,10 @@ impl Device {
                     let too_much =
                         unavailable || [Exception::ADDRESS, Exception::VALUE].contains(&exception);
                     if let Some(halves) = profile.halve(&block).filter(|_| too_much) {
+                        if !unavailable {
+                            // It may be another kind of device, which needs more silence.
+                            bus.idle_until(Instant::now() + Target::CAUTIOUS_SILENCE).await?;
+                        }
                         plan.extend(halves.into_iter().rev());
                         continue;
                     }

@@ -1,6 +1,7 @@
 //! How a simulated device answers a request.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::time::Instant;
 
@@ -9,6 +10,9 @@ use crate::device::Device;
 use crate::frame::{Address, CrcOrder, Exception, Layouts, Message, Role, Span, Table};
 use crate::profile::{Action, Applies, Form, PointId, Profile, Raw, Snapshot, layouts_of};
 use crate::transport::LineSettings;
+
+/// A single command on the demo port always sees the profile's own values.
+const STILL_FOR: Duration = Duration::from_secs(3);
 
 #[derive(Debug)]
 pub struct SimDevice {
@@ -104,7 +108,7 @@ impl SimDevice {
         if !self.profile.documents(span) {
             return Err(Exception::ADDRESS);
         }
-        let time = self.started.elapsed().as_secs() as f64;
+        let time = self.started.elapsed().saturating_sub(STILL_FOR).as_secs() as f64;
         for (phase, &(id, centre)) in (0u32..).zip(&self.wandering) {
             let (point, phase) = (&self.profile[id], f64::from(phase));
             let swing = f64::from(point.demo_swing) * ((time / 5.0 + phase).sin() - phase.sin());

@@ -9,7 +9,7 @@ use super::{Exit, console, write};
 use crate::device::raw::{RawDevice, RawWrite};
 use crate::device::{Device, Outcome};
 use crate::error::{Error, Result};
-use crate::frame::{self, Layouts, Pasted, Request};
+use crate::frame::{Layouts, Pasted, Request};
 use crate::output::raw;
 use crate::profile::{CrcChoice, layouts_of};
 use crate::text::hex;
@@ -171,6 +171,5 @@ async fn send(args: SendArgs, device: &mut RawDevice, session: &Session) -> Resu
     let mut link = open(session, Purpose::Write, device, layouts.clone()).await?;
     let reply =
         link.with("sending", async |bus| device.send(bus, &request, &layouts).await).await?;
-    let reply = frame::seal(device.target.address, &reply, device.target.crc.order());
     write::conclude(session, &raw::exchange(&device.frame(&request), Some(&reply)), None)
 }
