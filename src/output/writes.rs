@@ -81,7 +81,9 @@ pub fn changes_table(
     style: Style,
 ) -> String {
     if report.is_empty() {
-        return "Nothing to write: the device already holds these values.\n".into();
+        let reason =
+            if report.failure.is_none() { ": the device already holds these values" } else { "" };
+        return format!("Nothing to write{reason}.\n");
     }
     let mut table = Table::with_header(["point", "old", "new", "result"]);
     for change in &report.changes {
