@@ -8,13 +8,13 @@ use std::time::Duration;
 
 use crate::frame::{Address, Layouts, Request};
 use crate::text::{file, hex};
-use crate::transport::{LineSettings, StopBits};
+use crate::transport::Dialect;
 
 /// After this long, a reply is taken to be lost.
 pub const LIFETIME: Duration = Duration::from_secs(10);
 
 pub struct OpenRead {
-    pub line: LineSettings,
+    pub dialect: Dialect,
     pub address: Address,
     pub request: Request,
     /// Since it timed out. It goes on growing from process to process, so the note cannot.
@@ -51,12 +51,10 @@ impl Handover {
                 let _ = std::fs::remove_file(old);
             }
         }
-        let line = |OpenRead { line, address, request, age }: &OpenRead| {
+        let line = |OpenRead { dialect: (baud, parity), address, request, age }: &OpenRead| {
             format!(
-                "{} {} {} {address} {}\n",
+                "{} {baud} {parity} {address} {}\n",
                 age.as_millis(),
-                line.baud,
-                line.parity,
                 hex::spaced(request.pdu())
             )
         };
@@ -77,10 +75,5 @@ fn parse(line: &str) -> Option<OpenRead> {
     let (address, pdu) = (words.next()?.parse().ok()?, hex::parse(words.next()?).ok()?);
     let request = matches!(pdu[..], [1..=4, _, _, _, _])
         .then(|| Request::verbatim(pdu, &Layouts::default()))?;
-    Some(OpenRead {
-        line: LineSettings { baud, parity, stop_bits: StopBits::One },
-        address,
-        request,
-        age,
-    })
+    Some(OpenRead { dialect: (baud, parity), address, request, age })
 }

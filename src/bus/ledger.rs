@@ -11,7 +11,7 @@ use tokio::time::Instant;
 
 use super::handover::{self, OpenRead};
 use crate::frame::{Address, Expected, Match, Request, Shape};
-use crate::transport::{Baud, LineSettings, Parity, StopBits};
+use crate::transport::{Dialect, LineSettings};
 
 /// How long past its timeout a request is remembered, which bounds the memory for a dead device.
 const MEMORY: Duration = Duration::from_secs(60);
@@ -31,7 +31,7 @@ pub struct Owed {
 }
 
 /// One address can be two devices, if their line settings differ.
-type Station = ((Baud, Parity), Address);
+type Station = (Dialect, Address);
 
 #[derive(Debug, Default)]
 pub struct Ledger {
@@ -39,28 +39,27 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn enter(&mut self, line: LineSettings, owed: Owed) {
-        let queue = self.stations.entry((line.dialect(), owed.reply.address)).or_default();
+    pub fn enter(&mut self, dialect: Dialect, owed: Owed) {
+        let queue = self.stations.entry((dialect, owed.reply.address)).or_default();
         queue.retain(|old| old.due.elapsed() < MEMORY);
         queue.push_back(owed);
     }
 
     pub fn inherit(&mut self, reads: Vec<OpenRead>) {
-        for OpenRead { line, address, request, age } in reads {
+        for OpenRead { dialect, address, request, age } in reads {
             let due = Instant::now().checked_sub(age).unwrap_or_else(Instant::now);
             let reply = Expected { address, shape: request.shape().clone(), order: None };
-            self.enter(line, Owed { request, reply, transaction: INHERITED, due });
+            self.enter(dialect, Owed { request, reply, transaction: INHERITED, due });
         }
     }
 
     /// What is worth handing to the next process.
     pub fn recent(&self) -> Vec<OpenRead> {
         let mut reads = Vec::new();
-        for (&((baud, parity), address), queue) in &self.stations {
-            let line = LineSettings { baud, parity, stop_bits: StopBits::One };
+        for (&(dialect, address), queue) in &self.stations {
             let recent = queue.iter().filter(|owed| owed.due.elapsed() < handover::LIFETIME);
             reads.extend(recent.map(|owed| OpenRead {
-                line,
+                dialect,
                 address,
                 request: owed.request.clone(),
                 age: owed.due.elapsed(),

@@ -99,7 +99,7 @@ impl Wire {
         let (mut worst, mut tries, mut answered) = (Trouble::Silence, 0, 0);
         let mut refused = false;
         loop {
-            let unsure = self.echo == Echo::Unknown || matches!(target.crc, Crc::Trying(_));
+            let unsure = self.echo == Echo::Unknown || target.crc.is_open();
             let owed = self.ledger.owes(target.line, target.address, function);
             let learning = learn && unsure && answered < 2;
             if !owed && !learning {
@@ -188,7 +188,7 @@ impl Wire {
             let busy = BusError::NoReply { trouble: Trouble::NeverQuiet, tries: 1 };
             return Err(WriteError::NotDone(busy));
         }
-        let sent = frame::seal(target.address, request.pdu(), target.crc.order());
+        let sent = target.seal(request.pdu());
         let done_at = Instant::now() + target.line.time_for(sent.len()) + TURNAROUND;
         let unknown = |error: PortError| WriteError::Unknown(error.into());
         self.transmit(target, &sent).await.map_err(unknown)?;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::frame::{Address, CrcOrder, Request, Span, Table};
+use crate::frame::{self, Address, CrcOrder, Request, Span, Table};
 use crate::transport::LineSettings;
 
 /// Above 19200 baud the silence is fixed (Modbus over Serial Line 1.02, 2.5.1.1).
@@ -20,6 +20,10 @@ impl Crc {
     pub fn order(self) -> CrcOrder {
         let (Self::Known(order) | Self::Trying(order)) = self;
         order
+    }
+
+    pub fn is_open(self) -> bool {
+        self.guess().is_some()
     }
 
     /// The order that is tried first, while it is not known.
@@ -73,6 +77,11 @@ impl Target {
             fences: fences_from([Span::single(Table::Holding, 0)]),
             slowest: Duration::ZERO,
         }
+    }
+
+    /// The frame that carries `pdu` to or from it, in the CRC order that it is taken to have.
+    pub fn seal(&self, pdu: &[u8]) -> Vec<u8> {
+        frame::seal(self.address, pdu, self.crc.order())
     }
 
     pub fn quiet_before(&self) -> Duration {

@@ -140,7 +140,7 @@ impl Wire {
         transaction: Transaction,
     ) -> Result<Outcome, PortError> {
         let sent = frame::seal(target.address, request.pdu(), order);
-        let undecided = matches!(target.crc, super::Crc::Trying(_)) && CrcOrder::is_moot(&sent);
+        let undecided = target.crc.is_open() && CrcOrder::is_moot(&sent);
         let expected = Expected {
             address: target.address,
             shape: request.shape().clone(),
@@ -149,7 +149,7 @@ impl Wire {
         // Entered first, since a send that fails may still have reached the device.
         let due = Instant::now() + target.timeout;
         self.ledger.enter(
-            target.line,
+            target.line.dialect(),
             Owed { request: request.clone(), reply: expected.clone(), transaction, due },
         );
         self.transmit(target, &sent).await?;

@@ -28,14 +28,14 @@ pub struct DiffArgs {
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let (mut device, existing) = (session.device()?, Existing::replace_if(args.force));
-    device.saved_points()?;
+    let total = device.saved_points()?.len();
     file::check_writable(&args.file, existing)?;
     let mut link = session.open_for(Purpose::Read, &device).await?;
     let (text, count) = link
         .on(&mut device, "reading the settings", async |device, bus| device.back_up(bus).await)
         .await?;
     file::write(&args.file, &text, existing)?;
-    let others = device.saved_points()?.len() - count;
+    let others = total - count;
     if others > 0 {
         let others = counted(others, "setting is", "settings are");
         console::note(&format!(

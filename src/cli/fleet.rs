@@ -9,7 +9,7 @@ use tokio::task::JoinSet;
 use super::console;
 use super::session::{Purpose, Session};
 use crate::bus::Monitor;
-use crate::device::Device;
+
 use crate::error::{Error, Result};
 use crate::poll::site::{self, Flags, SiteBus};
 use crate::poll::{Event, Job, Poller};
@@ -91,9 +91,9 @@ impl Fleet {
     ) -> Result<(Self, mpsc::Receiver<Event>)> {
         let (sender, events) = mpsc::channel(BACKLOG);
         let (mut monitors, mut opening) = (Vec::new(), JoinSet::new());
-        for SiteBus { port, direction, jobs } in buses {
-            let devices: Vec<Device> = jobs.iter().map(|job| job.device.clone()).collect();
-            let direction = session.flags.rs485.or(direction).unwrap_or(session.direction());
+        for bus in buses {
+            let (devices, direction) = (bus.devices(), session.direction_over(bus.direction));
+            let SiteBus { port, jobs, .. } = bus;
             let layouts = layouts_of(devices.iter().map(|device| &*device.profile));
             let mut link = session.link(Session::port(port, direction, &devices, false)?, layouts);
             monitors.push(Arc::clone(&link.monitor));

@@ -70,7 +70,12 @@ impl Session {
     }
 
     pub fn direction(&self) -> Direction {
-        self.flags.rs485.unwrap_or(Direction::Off)
+        self.direction_over(None)
+    }
+
+    /// The flag beats what a site file says.
+    pub fn direction_over(&self, in_site: Option<Direction>) -> Direction {
+        self.flags.rs485.or(in_site).unwrap_or(Direction::Off)
     }
 
     pub fn show(&self, document: &Document) -> Result<()> {

@@ -139,7 +139,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         (flags.baud, flags.parity) = (Some(capture.line.baud), Some(capture.line.parity));
     }
     let (namer, devices, settings) = if let Some(bus) = &bus {
-        let mut devices: Vec<Device> = bus.jobs.iter().map(|job| job.device.clone()).collect();
+        let mut devices = bus.devices();
         let settings =
             if bus.port.is_gateway() { flags.line(None) } else { tune(&mut devices, &flags) };
         (Namer::for_devices(devices.clone()), devices, settings)
@@ -182,11 +182,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
 }
 
 fn port(session: &Session, bus: Option<SiteBus>, devices: &[Device]) -> Result<Port> {
-    let direction = session
-        .flags
-        .rs485
-        .or(bus.as_ref().and_then(|bus| bus.direction))
-        .unwrap_or(session.direction());
+    let direction = session.direction_over(bus.as_ref().and_then(|bus| bus.direction));
     let named = session.flags.port.clone().or(bus.map(|bus| bus.port));
     let name = named.map_or_else(|| session.port_name(Purpose::Read), Ok)?;
     if let PortName::ModbusTcp(_) = name {

@@ -90,7 +90,7 @@ pub async fn run_action(args: ActionArgs, session: &Session) -> Result<Exit> {
     let mut report = link
         .on(&mut device, "checking", async |device, bus| device.plan_action(bus, &action).await)
         .await?;
-    let frames = args.dry_run.then(|| [device.frame(&report.request)]);
+    let frames = args.dry_run.then(|| [device.target.seal(report.request.pdu())]);
     if frames.is_none() {
         let stop = stop_on_interrupt()?;
         report = link

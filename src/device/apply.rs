@@ -3,7 +3,7 @@
 use super::{Change, Device, Outcome, Stop};
 use crate::bus::{Bus, BusError, Crc, Urgency, WriteError};
 use crate::error::{Error, ErrorKind, Result};
-use crate::frame::{self, Address, Request};
+use crate::frame::{Address, Request};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct WriteReport {
@@ -34,24 +34,20 @@ impl Device {
         protocol.commit.map(|(span, value)| protocol.write(span, &value.to_be_bytes()))
     }
 
-    pub fn frame(&self, request: &Request) -> Vec<u8> {
-        frame::seal(self.target.address, request.pdu(), self.target.crc.order())
-    }
-
     /// What `apply` would send for `plan`, reads aside.
     pub fn frames(&self, plan: &WriteReport) -> Vec<Vec<u8>> {
         let mut frames: Vec<_> =
-            plan.changes.iter().map(|change| self.frame(&change.request)).collect();
+            plan.changes.iter().map(|change| self.target.seal(change.request.pdu())).collect();
         if plan.commit.is_some()
             || plan.changes.iter().any(|change| self.profile[change.point].setting)
         {
             let moved =
                 plan.changes.iter().find(|change| Some(change.point) == self.profile.comms.address);
-            let mut after = self.clone();
-            after.target.address = moved
+            let mut after = self.target.clone();
+            after.address = moved
                 .and_then(|change| super::comms::setting_in(&change.new))
                 .unwrap_or(self.target.address);
-            frames.extend(self.commit_request().map(|commit| after.frame(&commit)));
+            frames.extend(self.commit_request().map(|commit| after.seal(commit.pdu())));
         }
         frames
     }
@@ -182,7 +178,7 @@ impl Device {
 }
 
 pub fn check_broadcast_order(crc: Crc) -> Result<()> {
-    if let Crc::Trying(_) = crc {
+    if crc.is_open() {
         return Err(Error::invalid("a broadcast gets no reply that could settle the CRC order")
             .with_help(
                 "add --crc-order big or --crc-order little; reading one device shows which.",

@@ -55,9 +55,8 @@ impl Device {
         let limited = limited_points(&profile);
         self.read_context(bus, wishes, &limited).await?;
 
+        let end_state = self.state_after(wishes);
         let mut wishes: Vec<&Wish> = wishes.iter().collect();
-        let mut end_state = self.snapshot.clone();
-        wishes.iter().for_each(|wish| end_state.set(wish.point, wish.typed.raw.clone()));
         if policy.restoring {
             wishes.retain(|wish| self.snapshot.get(wish.point) != Some(&wish.typed.raw));
         }
@@ -96,6 +95,13 @@ impl Device {
             });
         }
         Ok(report)
+    }
+
+    /// What the device would hold with every wish granted.
+    pub(super) fn state_after(&self, wishes: &[Wish]) -> Snapshot {
+        let mut state = self.snapshot.clone();
+        wishes.iter().for_each(|wish| state.set(wish.point, wish.typed.raw.clone()));
+        state
     }
 
     async fn read_context(

@@ -6,7 +6,7 @@ use super::apply::{check_broadcast_order, unconfirmed};
 use super::{Outcome, Overrides, Stop, explain};
 use crate::bus::{Bus, BusError, Target, Urgency, WriteError, fences_from};
 use crate::error::{Error, ErrorKind, Result};
-use crate::frame::{self, Address, CrcOrder, Exception, Layouts, Message, Request, Role, Span};
+use crate::frame::{Address, CrcOrder, Exception, Layouts, Message, Request, Role, Span};
 use crate::profile::Profile;
 
 pub(super) fn broadcast_unconfirmed() -> Error {
@@ -64,10 +64,6 @@ impl RawDevice {
         }
     }
 
-    pub fn frame(&self, request: &Request) -> Vec<u8> {
-        frame::seal(self.target.address, request.pdu(), self.target.crc.order())
-    }
-
     /// Reads in pieces of at most `limit` that never cut a value of `step` addresses, and in
     /// smaller ones if the device refuses the count.
     pub async fn read(
@@ -111,10 +107,6 @@ impl RawDevice {
             Err(error) if error.kind() == ErrorKind::Exception => Ok(None),
             read => read.map(Some),
         }
-    }
-
-    pub fn crc_order_is_open(&self) -> bool {
-        self.target.crc.guess().is_some()
     }
 
     pub async fn ping(&mut self, bus: &mut Bus) -> Result<()> {
@@ -204,7 +196,7 @@ impl RawDevice {
         layouts: &Layouts,
     ) -> Result<Vec<u8>> {
         let reply = self.reply_to(bus, request, layouts).await?;
-        Ok(frame::seal(self.target.address, &reply, self.target.crc.order()))
+        Ok(self.target.seal(&reply))
     }
 
     async fn reply_to(

@@ -17,8 +17,7 @@ impl Device {
     ) -> Result<Vec<(Reading, Reading)>> {
         let points: Vec<PointId> = backup.wishes.iter().map(|wish| wish.point).collect();
         let held = self.read(bus, &points).await?;
-        let mut saved = self.snapshot.clone();
-        backup.wishes.iter().for_each(|wish| saved.set(wish.point, wish.typed.raw.clone()));
+        let saved = self.state_after(&backup.wishes);
         let pairs = held
             .into_iter()
             .map(|held| (self.profile.reading(held.point, &saved, &self.options), held));

@@ -2,11 +2,12 @@
 
 const MODBUS: crc::Crc<u16> = crc::Crc::<u16>::new(&crc::CRC_16_MODBUS);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum CrcOrder {
-    /// Low byte first, as the standard has it.
-    Little,
-    Big,
+crate::text::keywords! {
+    pub enum CrcOrder {
+        /// Low byte first, as the standard has it.
+        Little = "little",
+        Big = "big",
+    }
 }
 
 impl CrcOrder {
@@ -38,13 +39,6 @@ impl CrcOrder {
         match self {
             Self::Little => Self::Big,
             Self::Big => Self::Little,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Little => "little",
-            Self::Big => "big",
         }
     }
 }

@@ -11,7 +11,9 @@ use super::{Document, Style, Tone};
 use crate::device::{Device, FaultReport, HistoryRecord};
 use crate::profile::Fault;
 
-pub const NO_FAULT: &str = "No fault";
+pub fn message(record: &HistoryRecord) -> &str {
+    record.fault.as_ref().map_or("No fault", |fault| &fault.message)
+}
 
 /// The point that shows a fault, with its raw word.
 pub fn source(fault: &Fault) -> String {
@@ -67,10 +69,9 @@ fn history_table(history: &[HistoryRecord], style: Style) -> String {
     let mut table = Table::with_header(["#", "fault"].iter().chain(&names))
         .align_right([0])
         .align_right(2..2 + names.len());
-    for (number, record) in (1..).zip(history) {
-        let message = record.fault.as_ref().map_or(NO_FAULT, |fault| &fault.message);
+    for (number, record) in (1usize..).zip(history) {
         table.push_plain(
-            [format!("{number}"), message.into()]
+            [number.to_string(), message(record).into()]
                 .into_iter()
                 .chain(details(record).map(|(_, value)| value)),
         );
@@ -112,11 +113,8 @@ pub fn document(device: &Device, report: &FaultReport, style: Style) -> Document
     }
     let mut records = Vec::new();
     for record in history {
-        let fault = record.fault.as_ref();
-        let (message, hint) = (
-            fault.map_or(NO_FAULT, |fault| &fault.message),
-            fault.and_then(|fault| fault.hint.as_ref()),
-        );
+        let (message, hint) =
+            (message(record), record.fault.as_ref().and_then(|fault| fault.hint.as_ref()));
         let mut object =
             json!(Pairs(record.fields.iter().map(|(name, value, _)| (name, Json(value)))));
         object["message"] = json!(message);

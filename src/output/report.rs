@@ -49,8 +49,8 @@ pub fn html(report: &Report) -> Result<String> {
     };
     let history = report.faults.history.as_deref();
     let record_data = |record: &crate::device::HistoryRecord| {
-        let message = record.fault.as_ref().map_or(faults::NO_FAULT, |fault| &fault.message);
-        json!({ "message": message, "details": faults::details(record).collect::<Vec<_>>() })
+        let details: Vec<_> = faults::details(record).collect();
+        json!({ "message": faults::message(record), "details": details })
     };
     let fault_data = |fault| json!({ "fault": fault, "source": faults::source(fault) });
     let past_faults = history.into_iter().flatten().filter_map(|record| record.fault.as_ref());

@@ -86,6 +86,12 @@ pub struct SiteBus {
     pub jobs: Vec<Job>,
 }
 
+impl SiteBus {
+    pub fn devices(&self) -> Vec<Device> {
+        self.jobs.iter().map(|job| job.device.clone()).collect()
+    }
+}
+
 /// What the command line says, which beats the file.
 #[derive(Default)]
 pub struct Flags {

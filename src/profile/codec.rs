@@ -36,6 +36,10 @@ pub struct Codec {
     pub meanings: Option<Arc<List>>,
 }
 
+fn too_large() -> Value {
+    Value::Missing("too large to scale".into())
+}
+
 impl Codec {
     /// An unscaled number.
     pub fn plain(storage: Storage) -> Self {
@@ -49,6 +53,10 @@ impl Codec {
             sentinels: None,
             meanings: None,
         }
+    }
+
+    pub(super) fn is_unscaled(&self) -> bool {
+        self.scale == Decimal::ONE && self.offset.is_zero()
     }
 
     pub fn is_off(&self, raw: &Raw) -> bool {
@@ -93,23 +101,20 @@ impl Codec {
                 }
                 _ => Value::Missing(format!("holds 0x{code:04X}, which starts with no letter")),
             },
-            Form::Number | Form::Text => {
-                self.amount(raw).map_or(Value::Missing("too large to scale".into()), Value::Number)
-            }
+            Form::Number | Form::Text => self.amount(raw).map_or_else(too_large, Value::Number),
         }
     }
 
     fn decode_float(&self, number: f64) -> Value {
-        let unscaled = self.scale == Decimal::ONE && self.offset.is_zero();
         match (self.amount(&Raw::Float(number)), self.decimals) {
             _ if !number.is_finite() => Value::Missing(format!("not a finite number ({number})")),
             (Some(mut amount), Some(decimals)) => {
                 amount.rescale(decimals);
                 Value::Number(if amount.is_zero() { amount.abs() } else { amount })
             }
-            _ if unscaled => Value::Float(number),
+            _ if self.is_unscaled() => Value::Float(number),
             (Some(amount), None) => Value::Number(amount.normalize()),
-            (None, _) => Value::Missing("too large to scale".into()),
+            (None, _) => too_large(),
         }
     }
 

@@ -1,7 +1,5 @@
 //! From what a person typed to a point's raw content. Nothing is ever rounded.
 
-use rust_decimal::Decimal;
-
 use super::list::List;
 use super::storage::widen;
 use super::{Codec, DataType, Form, Raw};
@@ -56,16 +54,13 @@ impl Codec {
 
     fn parse_number(&self, typed: &str) -> Result<Raw> {
         let digits = self.with_decimal_point(typed)?;
-        let unscaled = self.scale == Decimal::ONE && self.offset.is_zero();
+
         if let (false, true, Ok(number)) =
-            (self.storage.data_type.is_integer(), unscaled, digits.parse())
+            (self.storage.data_type.is_integer(), self.is_unscaled(), digits.parse())
         {
             return self.exact_float(typed, number);
         }
-        let amount = text::integer(&digits)
-            .and_then(|whole| Decimal::try_from_i128_with_scale(whole, 0).ok())
-            .or_else(|| Decimal::from_str_exact(&digits).ok())
-            .or_else(|| Decimal::from_scientific(&digits).ok())
+        let amount = text::decimal(&digits)
             .ok_or_else(|| Error::invalid(format!("`{typed}` is not a number")))?;
         let steps = amount.checked_sub(self.offset).and_then(|above| above.checked_div(self.scale));
         let steps = steps.ok_or_else(|| out_of_range(typed))?;

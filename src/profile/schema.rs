@@ -9,7 +9,7 @@ use toml::Spanned;
 
 use super::list::Item;
 use super::{Access, Applies, ByteOrder, DataType};
-use crate::frame::{Address, AddressList, ByteFunctions};
+use crate::frame::{Address, AddressList, ByteFunctions, CrcOrder};
 use crate::text::{self, duration::Period};
 use crate::transport::{Baud, Parity, StopBits};
 
@@ -30,10 +30,6 @@ text::keywords! {
         HoursMinutes = "hours_minutes",
         LetterNumber = "letter_number",
     }
-}
-
-text::keywords! {
-    pub enum ManualCrc { Little = "little", Big = "big" }
 }
 
 #[derive(Deserialize)]
@@ -82,7 +78,7 @@ pub struct Line {
     pub silence_after: Option<Period>,
     pub timeout: Option<Period>,
     pub interval: Option<Period>,
-    pub crc_order: Option<ManualCrc>,
+    pub crc_order: Option<CrcOrder>,
     #[serde(default)]
     pub crc_fallback: bool,
     pub no_reply_hint: Option<String>,

@@ -17,7 +17,7 @@ use crate::bus::{Bus, Heard};
 use crate::error::Result;
 use crate::frame::{Address, CrcOrder};
 use crate::profile::Profile;
-use crate::transport::{Baud, LineSettings, Parity};
+use crate::transport::{Dialect, LineSettings};
 use plan::Probe;
 
 /// A last chance for slow replies before the line settings change.
@@ -61,8 +61,6 @@ pub enum Flow {
     Continue,
     Stop,
 }
-
-type Dialect = (Baud, Parity);
 
 pub struct Scanner<'a, F> {
     bus: &'a mut Bus,

@@ -2,6 +2,7 @@ use super::*;
 use crate::device::Overrides;
 use crate::testing::machines::{Kind, Machine, Plant};
 use crate::testing::{FakeLine, Step, hex, ms, profile, promptly};
+use crate::transport::Parity;
 
 fn scope(last_address: u8) -> Scope {
     Scope {

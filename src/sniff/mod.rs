@@ -112,15 +112,8 @@ impl Conversation {
     /// Bytes that somebody pasted as one frame. They are split only if they are not one, and
     /// valid frames make up all of them.
     pub fn explain(&mut self, bytes: &[u8]) -> Vec<Observation> {
-        let mut trial = Splitter::new(self.layouts.clone());
-        let pieces = [trial.push(bytes), trial.flush()].concat();
-        let frames: Option<Vec<Vec<u8>>> = pieces
-            .into_iter()
-            .map(|piece| if let Piece::Frame(frame, _) = piece { Some(frame) } else { None })
-            .collect();
-        let frames = frames
-            .filter(|_| CrcOrder::of(bytes).is_none())
-            .unwrap_or_else(|| vec![bytes.to_vec()]);
+        let several = CrcOrder::of(bytes).is_none().then(|| self.split_wholly(bytes)).flatten();
+        let frames = several.unwrap_or_else(|| vec![bytes.to_vec()]);
         let mut seen = Vec::new();
         for frame in frames {
             let role = self.splitter.classify(&frame);
@@ -131,6 +124,12 @@ impl Conversation {
             seen.push(Observation { answered: None, response_time: None, ..observation });
         }
         seen
+    }
+
+    fn split_wholly(&self, bytes: &[u8]) -> Option<Vec<Vec<u8>>> {
+        let mut trial = Splitter::new(self.layouts.clone());
+        let frame = |piece| if let Piece::Frame(frame, _) = piece { Some(frame) } else { None };
+        [trial.push(bytes), trial.flush()].concat().into_iter().map(frame).collect()
     }
 
     fn take(&mut self, pieces: Vec<Piece>, seen: &mut Vec<Observation>) {
@@ -222,6 +221,19 @@ impl Conversation {
         observation.named = self.namer.name(address, &observation.message);
     }
 
+    /// Gives the data of a reply with no request the start that the user stated.
+    fn place_as_assumed(&self, message: &mut Message, pdu: &[u8]) {
+        let (Message::Data(None, data), Some(start)) = (&*message, self.assumed_start) else {
+            return;
+        };
+        let read = [&pdu[..1], &start.to_be_bytes(), &[0, 1]].concat();
+        let Message::Read(first) = self.layouts.explain(&read, Role::Request) else { return };
+        let count = if first.table().holds_bits() { data.len() * 8 } else { data.len() / 2 };
+        if let Some(span) = Span::new(first.table(), start, count) {
+            *message = Message::Data(Some(span), span.data_in(pdu));
+        }
+    }
+
     /// As on our own bus, a reply settles the oldest request that it fits.
     fn pair(&mut self, reply: &mut Observation, address: Address, pdu: &[u8]) {
         let refused = Exception::in_reply(pdu)
@@ -234,21 +246,7 @@ impl Conversation {
         let (Some(oldest), Some(newest)) =
             (self.open.iter().position(fits), self.open.iter().rposition(fits))
         else {
-            if let (Message::Data(place @ None, data), Some(start)) =
-                (&mut reply.message, self.assumed_start)
-            {
-                let read = [&pdu[..1], &start.to_be_bytes(), &[0, 1]].concat();
-                if let Message::Read(first) = self.layouts.explain(&read, Role::Request) {
-                    let table = first.table();
-                    *place = Span::new(
-                        table,
-                        start,
-                        if table.holds_bits() { data.len() * 8 } else { data.len() / 2 },
-                    );
-                    *data = place.map_or(data.clone(), |span| span.data_in(pdu));
-                }
-            }
-            return;
+            return self.place_as_assumed(&mut reply.message, pdu);
         };
         let asked = &self.open[newest];
         reply.ambiguous = self.open.iter().any(|open| fits(open) && open.request != asked.request);

@@ -9,6 +9,8 @@ mod suggest;
 
 use std::borrow::Cow;
 
+use rust_decimal::Decimal;
+
 pub(crate) use keywords::{deserialize_from_str, keywords};
 pub use source::{Source, parsed, spelled};
 pub use suggest::{did_you_mean, suggest_or_list};
@@ -56,6 +58,14 @@ pub fn integer(text: &str) -> Option<i128> {
         return None;
     }
     i128::from_str_radix(digits, radix).ok().map(|n| sign * n)
+}
+
+/// An exact number: whatever `integer` takes, or one with a decimal point or an exponent.
+pub fn decimal(text: &str) -> Option<Decimal> {
+    match integer(text) {
+        Some(whole) => Decimal::try_from_i128_with_scale(whole, 0).ok(),
+        None => Decimal::from_str_exact(text).or_else(|_| Decimal::from_scientific(text)).ok(),
+    }
 }
 
 /// Items separated by commas.

@@ -22,7 +22,7 @@ pub use port::{LocalPort, Port, PortName};
 #[cfg(unix)]
 pub use pty::Pty;
 pub use serial::{Adapter, Direction, adapters};
-pub use settings::{Baud, LineSettings, Parity, StopBits};
+pub use settings::{Baud, Dialect, LineSettings, Parity, StopBits};
 
 /// Has the event loop watch `fd`. Tokio deprecates this constructor because a raw descriptor may
 /// be closed under it, which an owned one cannot be; its replacement is `unsafe`.

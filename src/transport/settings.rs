@@ -57,6 +57,9 @@ text::keywords! {
 
 text::deserialize_from_str!(Baud);
 
+/// What a receiver must agree on. It checks one stop bit, however many are sent.
+pub type Dialect = (Baud, Parity);
+
 /// Always 8 data bits, as RTU demands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct LineSettings {
@@ -79,8 +82,7 @@ impl LineSettings {
         Duration::from_nanos((bits * 1_000_000_000).div_ceil(self.baud.0.into()))
     }
 
-    /// What a receiver must agree on. It checks one stop bit, however many are sent.
-    pub fn dialect(self) -> (Baud, Parity) {
+    pub fn dialect(self) -> Dialect {
         (self.baud, self.parity)
     }
 }

@@ -10,7 +10,7 @@ use tokio::io::unix::AsyncFd;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
 pub struct Terminal {
-    /// Before `fd`, so that it leaves the event loop before the descriptor closes.
+    /// `None` while it is off the event loop.
     watched: Option<AsyncFd<Arc<OwnedFd>>>,
     fd: Arc<OwnedFd>,
     /// As on a wire, bytes that nobody reads are gone, and do not hold up the writer.
@@ -23,7 +23,7 @@ impl Terminal {
         Self { watched: None, fd: Arc::new(fd), lossy }
     }
 
-    /// Until the next read or write, arriving bytes queue up without waking the process.
+    /// Until the next read, arriving bytes queue up without waking the process.
     pub fn unwatch(&mut self) {
         self.watched = None;
     }

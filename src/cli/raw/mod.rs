@@ -96,11 +96,11 @@ async fn dry_frame(
     device: &mut RawDevice,
     request: &Request,
 ) -> Result<Vec<u8>> {
-    if device.crc_order_is_open() {
+    if device.target.crc.is_open() {
         let mut link = open(session, Purpose::Write, device, Layouts::default()).await?;
         link.with("reading", async |bus| device.ping(bus).await).await?;
     }
-    Ok(device.frame(request))
+    Ok(device.target.seal(request.pdu()))
 }
 
 async fn read(args: ReadArgs, device: &mut RawDevice, session: &Session) -> Result<Exit> {
@@ -171,5 +171,5 @@ async fn send(args: SendArgs, device: &mut RawDevice, session: &Session) -> Resu
     let mut link = open(session, Purpose::Write, device, layouts.clone()).await?;
     let reply =
         link.with("sending", async |bus| device.send(bus, &request, &layouts).await).await?;
-    write::conclude(session, &raw::exchange(&device.frame(&request), Some(&reply)), None)
+    write::conclude(session, &raw::exchange(&device.target.seal(request.pdu()), Some(&reply)), None)
 }

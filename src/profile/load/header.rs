@@ -9,7 +9,7 @@ use crate::bus::Target;
 use crate::error::Result;
 use crate::frame::{Address, CrcOrder, EXCEPTION_BIT, Exception, Layouts, Table};
 use crate::profile::list::List;
-use crate::profile::schema::ManualCrc;
+
 use crate::profile::{LineDefaults, OptionSpec, Protocol};
 use crate::text::{self, duration::Period};
 use crate::transport::{Baud, LineSettings, Parity};
@@ -44,11 +44,7 @@ impl<'a> Loader<'a> {
             silence_after: or(line.silence_after, Duration::ZERO),
             timeout: or(line.timeout, Target::DEFAULT_TIMEOUT),
             interval: or(line.interval, DEFAULT_INTERVAL),
-            crc_order: if line.crc_order == Some(ManualCrc::Big) {
-                CrcOrder::Big
-            } else {
-                CrcOrder::Little
-            },
+            crc_order: line.crc_order.unwrap_or(CrcOrder::Little),
             crc_fallback: line.crc_fallback,
             no_reply_hint: line.no_reply_hint.clone(),
         }

@@ -18,7 +18,7 @@ use super::schema::{self, Literal, Name, TableName};
 use super::{Applies, Comms, Profile, plan};
 use crate::error::Result;
 use crate::frame::{Span, Table};
-use crate::text::{Source, suggest_or_list};
+use crate::text::{self, Source, suggest_or_list};
 
 struct Loader<'a> {
     source: &'a Source,
@@ -95,13 +95,9 @@ impl Loader<'_> {
     }
 
     fn decimal_in(&self, spelling: &str, at: &Literal) -> Result<Decimal> {
-        let whole = crate::text::integer(spelling).map(|whole| whole.to_string());
-        let spelling = whole.as_deref().unwrap_or(spelling);
-        let number =
-            Decimal::from_str_exact(spelling).or_else(|_| Decimal::from_scientific(spelling));
-        let number =
-            number.map_err(|_| self.source.error(at, format!("`{spelling}` is not a number")))?;
-        Ok(number.normalize())
+        text::decimal(spelling)
+            .map(|number| number.normalize())
+            .ok_or_else(|| self.source.error(at, format!("`{spelling}` is not a number")))
     }
 
     fn list(&self, name: &Name) -> Result<Arc<List>> {
