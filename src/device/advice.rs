@@ -82,6 +82,21 @@ fn remedy(trouble: Trouble, port: &PortName, target: &Target, profile: Option<&P
     help
 }
 
+/// Many devices have only one of two functions that do much the same.
+fn other_function(refused: u8) -> &'static str {
+    match refused {
+        1 => "try table discrete.",
+        2 => "try table coil.",
+        3 => "try table input.",
+        4 => "try table holding.",
+        5 => "try --function 15.",
+        6 => "try --function 16.",
+        15 => "try --function 5, one address at a time.",
+        16 => "try --function 6, one address at a time.",
+        _ => "the device's manual lists the functions that it has.",
+    }
+}
+
 fn refusal(who: &str, exception: Exception, request: &Request, profile: Option<&Profile>) -> Error {
     let own = profile.and_then(|profile| profile.protocol.exception_meanings.get(&exception.0));
     let meaning = own.cloned().unwrap_or_else(|| exception.meaning());
@@ -94,9 +109,7 @@ fn refusal(who: &str, exception: Exception, request: &Request, profile: Option<&
         (Exception::FUNCTION | Exception::ADDRESS, Some(_)) => Some(
             "it may be another kind of device, or other firmware: `rtuctl scan` names what it knows.",
         ),
-        (Exception::FUNCTION, None) => {
-            Some("try the other table, or for a write the other --function.")
-        }
+        (Exception::FUNCTION, None) => Some(other_function(request.shape().function())),
         (Exception::ADDRESS, None) => Some(
             "ADDRESS is the one on the wire, which is often one less than a manual's register number.",
         ),

@@ -75,6 +75,7 @@ fn each_usual_mistake_has_its_exit_code_and_its_advice() {
         ("-p dmeo -d kiltech read", 3, "did you mean `demo`"),
         ("-p demo -a 9 --timeout 20ms raw read holding 0", 4, "rtuctl scan"),
         ("-p demo raw read holding 40001", 5, "--modicon"),
+        ("-p demo raw write holding 4 80", 5, "--function 16"),
         ("-p demo -a 0 raw write holding 4 50", 6, "unconfirmed"),
         ("-p demo -d ascon-y39 faults --check", 7, "Door open"),
     ] {
