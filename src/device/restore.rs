@@ -1,6 +1,6 @@
 //! Comparing a device with a backup, and making it match.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::{Backup, Device, Outcome, Policy, Stop, WriteReport};
 use crate::bus::Bus;
@@ -67,6 +67,11 @@ impl Device {
         stop: &Stop,
     ) -> Result<()> {
         let units = self.profile.unit_points();
+        let first_seen: HashMap<PointId, Reading> = report
+            .changes
+            .iter()
+            .filter_map(|change| Some((change.point, change.old.clone()?)))
+            .collect();
         let mut done = 0;
         while done < report.changes.len() {
             let waiting = &mut report.changes[done..];
@@ -85,8 +90,15 @@ impl Device {
             report.changes.truncate(done);
             let written: HashSet<PointId> =
                 report.changes.iter().map(|change| change.point).collect();
-            let (reverted, fresh): (Vec<_>, Vec<_>) =
+            let (reverted, mut fresh): (Vec<_>, Vec<_>) =
                 next.changes.into_iter().partition(|change| written.contains(&change.point));
+            for old in fresh.iter_mut().filter_map(|change| change.old.as_mut()) {
+                // A number that a new unit left unconverted was set in the old unit.
+                if let Some(first) = first_seen.get(&old.point).filter(|first| first.raw == old.raw)
+                {
+                    old.unit.clone_from(&first.unit);
+                }
+            }
             report.changes.extend(fresh);
             if let Some(change) = report
                 .changes

@@ -69,6 +69,10 @@ fn cell(reading: Option<&Reading>) -> Field {
     Field::maybe(reading.map(|reading| &reading.value))
 }
 
+fn unit(reading: Option<&Reading>) -> Option<&str> {
+    reading?.unit.as_deref()
+}
+
 fn shown(device: &Device, reading: Option<&Reading>) -> String {
     reading.map_or("-".into(), |reading| in_full(&device.profile[reading.point], reading))
 }
@@ -108,21 +112,22 @@ pub fn changes_table(
 }
 
 pub fn changes(device: &Device, report: &WriteReport, dry_run: DryRun, style: Style) -> Document {
-    let mut csv = Rows::new(["point", "old", "new", "unit", "outcome", "frame"]);
+    let mut csv = Rows::new(["point", "old", "new", "unit", "outcome", "frame", "old_unit"]);
     let mut changes = Vec::new();
     for (index, change) in report.changes.iter().enumerate() {
         let (name, outcome) =
             (&device.profile[change.point].name, verdict(&change.outcome, dry_run).0);
-        let (old, new, unit) = (change.old.as_ref(), Some(&change.new), change.new.unit.as_deref());
+        let (old, new) = (change.old.as_ref(), Some(&change.new));
         csv.push([
             name.into(),
             cell(old),
             cell(new),
-            Field::maybe(unit),
+            Field::maybe(unit(new)),
             outcome.into(),
             frame_field(dry_run, index),
+            Field::maybe(unit(old)),
         ]);
-        let mut object = json!({ "point": name, "old": value(old), "new": value(new), "unit": unit, "outcome": outcome });
+        let mut object = json!({ "point": name, "old": value(old), "new": value(new), "unit": unit(new), "old_unit": unit(old), "outcome": outcome });
         if let Outcome::Differs(held) = &change.outcome {
             object["holds"] = value(Some(held));
         }
@@ -162,8 +167,11 @@ pub fn action(
     let witness = before.map(|before| &device.profile[before.point].name);
     let mut table = style.paragraph(tone, "", &format!("{}: {words}", action.name));
     if let Some(name) = witness {
-        let now =
-            after.map(|_| format!(", and is now {}", shown(device, after))).unwrap_or_default();
+        let now = match after {
+            None => String::new(),
+            Some(_) if after == before => ", and still is".into(),
+            Some(_) => format!(", and is now {}", shown(device, after)),
+        };
         table += &style.paragraph(
             Tone::Plain,
             "  ",
@@ -186,13 +194,20 @@ pub fn action(
 /// Each pair is the device's reading and the file's.
 pub fn differences(device: &Device, pairs: &[(Reading, Reading)], style: Style) -> Document {
     let mut table = Table::with_header(["point", "device", "file"]);
-    let (mut csv, mut objects) = (Rows::new(["point", "device", "file", "unit"]), Vec::new());
+    let mut csv = Rows::new(["point", "device", "file", "unit", "device_unit"]);
+    let mut objects = Vec::new();
     for (held, saved) in pairs {
-        let (point, unit) = (&device.profile[held.point], saved.unit.as_deref());
+        let point = &device.profile[held.point];
         let (held, saved) = (Some(held), Some(saved));
         table.push_plain([point.title(), shown(device, held), shown(device, saved)]);
-        csv.push([(&point.name).into(), cell(held), cell(saved), Field::maybe(unit)]);
-        objects.push(json!({ "point": point.name, "device": value(held), "file": value(saved), "unit": unit }));
+        csv.push([
+            (&point.name).into(),
+            cell(held),
+            cell(saved),
+            Field::maybe(unit(saved)),
+            Field::maybe(unit(held)),
+        ]);
+        objects.push(json!({ "point": point.name, "device": value(held), "file": value(saved), "unit": unit(saved), "device_unit": unit(held) }));
     }
     let table = if pairs.is_empty() {
         style.paragraph(Tone::Good, "", "No differences.")

@@ -46,6 +46,27 @@ fn a_broken_or_huge_profile_is_refused_with_its_place() {
 }
 
 #[test]
+fn a_value_keeps_its_own_unit_when_device_and_file_differ_in_theirs() {
+    let desk = Desk::new();
+    let settings = "temperature_unit = \"fahrenheit_tenths\"\nset_point = -4.0\n";
+    desk.put("f.toml", format!("format = 1\nprofile = \"ascon-y39\"\n[settings]\n{settings}"));
+    for (line, code, list, key) in [
+        ("diff f.toml", 7, "differences", "device_unit"),
+        ("restore f.toml --yes", 0, "changes", "old_unit"),
+        ("write i.uP=F1 SP=-4", 0, "changes", "old_unit"),
+    ] {
+        let run =
+            |format| desk.run(&format!("-p demo -d ascon-y39 {line} -f {format}")).exits(code);
+        let output = run("json").json();
+        let mut entries = output[0][list].as_array().unwrap().iter();
+        let entry = entries.find(|entry| entry["point"] == "set_point").unwrap();
+        assert_eq!([&entry[key], &entry["unit"]], ["°C", "°F"], "{line}");
+        run("csv").says(key).says("°C");
+        run("table").says("-20.0 °C").says("-4.0 °F");
+    }
+}
+
+#[test]
 fn a_restore_saves_the_old_settings_and_they_undo_it() {
     let desk = Desk::new();
     let (_simulator, port) = desk.simulate("-d ascon-y39 --instant --listen rtu-tcp://:0");
