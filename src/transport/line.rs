@@ -12,8 +12,9 @@ use super::{LineSettings, PortError};
 /// A port that takes no bytes for this long is as good as gone.
 const STUCK: Duration = Duration::from_secs(2);
 
-/// The end of a reply is awaited awake, even if a USB adapter already held 16 ms of it.
-const ALERT_FOR: Duration = Duration::from_millis(20);
+/// The end of a reply is awaited awake. An adapter hands over all that it holds, so the bytes still
+/// missing take their wire time; this covers the way from the adapter, and a late timer.
+const ALERT_FOR: Duration = Duration::from_millis(2);
 
 pub trait Bytes: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Bytes for T {}
@@ -123,10 +124,10 @@ impl Line {
     }
 
     /// Sleeps through most of the `count` bytes that are known to be on their way. Waking for each
-    /// byte of a long reply would be most of what polling costs.
+    /// byte of a reply would be most of what polling costs.
     pub async fn doze_through(&mut self, count: usize) {
         let nap = self.settings.time_for(count).saturating_sub(ALERT_FOR);
-        if nap > ALERT_FOR / 4 && self.stream.doze() {
+        if nap > ALERT_FOR && self.stream.doze() {
             self.alarm.wait_until(Instant::now() + nap).await;
         }
     }
