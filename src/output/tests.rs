@@ -186,7 +186,12 @@ async fn the_screen_marks_stale_values_and_draws_at_any_size() {
         "{live}"
     );
     tokio::time::sleep(ms(6000)).await;
-    assert!(drawn(&mut screen, 80, 24).contains("-18.5 °C (stale)"));
+    let stale = drawn(&mut screen, 80, 24);
+    assert!(
+        stale.contains("-18.5 °C (stale)") && stale.contains("bit_14 (0x4100) (stale)"),
+        "{stale}"
+    );
+    assert!(drawn(&mut screen, 40, 24).contains("… (stale)"));
     screen.update(record.clone());
     screen.update(failed(record));
     screen.scroll(isize::MAX);

@@ -6,13 +6,18 @@ use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Color, Style};
 use ratatui::text::{Line, Span};
-use ratatui::widgets::{Block, Borders, Cell, Paragraph, Row, Table};
+use ratatui::widgets::{Block, Borders, Paragraph};
 
 use super::{Panel, Screen};
 use crate::output::curve::EIGHTHS;
 use crate::output::readings::{in_full, tone};
 use crate::output::{Tone, faults};
+use crate::profile::Reading;
 use crate::text::{duration::rough, printable};
+
+const LONGEST_NAME: usize = 30;
+const VALUE_WIDTH: usize = 30;
+const LONGEST_TREND: usize = 60;
 
 impl Screen {
     fn style(&self, tone: Tone) -> Style {
@@ -108,48 +113,41 @@ impl Screen {
         ])
     }
 
-    fn values(&self, panel: &Panel, scroll: usize, area: Rect) -> Table<'static> {
+    fn values(&self, panel: &Panel, scroll: usize, area: Rect) -> Paragraph<'static> {
         let (profile, stale) = (&panel.device.profile, panel.stale_for().is_some());
-        let names = panel
-            .readings
-            .iter()
-            .map(|reading| profile[reading.point].name.len())
-            .max()
-            .unwrap_or(0)
-            .min(30) as u16;
-        let lengths =
-            panel.readings.iter().map(|reading| in_full(&profile[reading.point], reading).len());
-        let wanted = lengths.max().unwrap_or(0).clamp(30, 32) as u16;
-        let trend_width = area.width.saturating_sub(names + wanted + 2).max(area.width / 8).min(60);
-        let value_width = usize::from(area.width.saturating_sub(names + trend_width + 2));
-        let rows = panel
-            .readings
-            .iter()
-            .zip(&panel.trends)
-            .skip(scroll)
-            .take(area.height.into())
-            .map(|(reading, trend)| {
-                let point = &profile[reading.point];
-                let value = if point.secret { "(hidden)".into() } else { in_full(point, reading) };
-                let value =
-                    shorten(&if stale { format!("{value} (stale)") } else { value }, value_width);
-                let tone = if stale { Tone::Quiet } else { tone(profile, reading) };
-                let trend =
-                    if point.secret { String::new() } else { sparkline(trend, trend_width.into()) };
-                let trend_tone = if stale { Tone::Quiet } else { Tone::Good };
-                Row::new(
-                    [
-                        self.span(Tone::Plain, &point.name),
-                        self.span(tone, &value),
-                        self.span(trend_tone, &trend),
-                    ]
-                    .map(Cell::from),
-                )
-            });
-        Table::new(
-            rows.collect::<Vec<_>>(),
-            [Constraint::Length(names), Constraint::Fill(1), Constraint::Length(trend_width)],
-        )
+        let width = usize::from(area.width);
+        let names = panel.readings.iter().map(|reading| profile[reading.point].name.len());
+        let name_width = names.max().unwrap_or(0).min(LONGEST_NAME);
+        let room = width.saturating_sub(name_width + 1);
+        let trend_width = room.saturating_sub(VALUE_WIDTH + 1).max(width / 8).min(LONGEST_TREND);
+        let row = |(reading, trend): (&Reading, &VecDeque<Option<f64>>)| {
+            let point = &profile[reading.point];
+            let (value, trend) = if point.secret {
+                ("(hidden)".into(), String::new())
+            } else {
+                (in_full(point, reading), sparkline(trend, trend_width))
+            };
+            // Labels and flags have no trend, and need its room.
+            let value_width =
+                if trend.trim().is_empty() { room } else { room.saturating_sub(trend_width + 1) };
+            let (mark, tone, trend_tone) = if stale {
+                (" (stale)", Tone::Quiet, Tone::Quiet)
+            } else {
+                ("", tone(profile, reading), Tone::Good)
+            };
+            let value = shorten(&printable(&value), value_width.saturating_sub(mark.len())) + mark;
+            let value = self.span(tone, &value);
+            let gap = " ".repeat(value_width.saturating_sub(value.width()) + 1);
+            let name = shorten(&point.name, name_width);
+            Line::from(vec![
+                format!("{name:name_width$} ").into(),
+                value,
+                gap.into(),
+                self.span(trend_tone, &trend),
+            ])
+        };
+        let rows = panel.readings.iter().zip(&panel.trends).skip(scroll).take(area.height.into());
+        Paragraph::new(rows.map(row).collect::<Vec<_>>())
     }
 
     /// The line's trouble, then the faults, in at most `most` lines.
