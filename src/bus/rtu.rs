@@ -77,7 +77,9 @@ impl Wire {
             return Ok(Outcome::Failed(Trouble::NeverQuiet));
         }
         let outcome = self.exchange(target, request, order, transaction).await?;
-        if let (Crc::Trying(_), Outcome::Reply(reply)) = (target.crc, &outcome) {
+        if target.crc.is_open()
+            && let Outcome::Reply(reply) = &outcome
+        {
             let answered = self.arrivals.order_heard_from(target.address).unwrap_or(order);
             let sent = frame::seal(target.address, request.pdu(), order);
             if !(CrcOrder::is_moot(reply) && CrcOrder::is_moot(&sent)) {

@@ -9,7 +9,6 @@ use tokio::task::JoinSet;
 use super::console;
 use super::session::{Purpose, Session};
 use crate::bus::Monitor;
-
 use crate::error::{Error, Result};
 use crate::poll::site::{self, Flags, SiteBus};
 use crate::poll::{Event, Job, Poller};

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Backup, Device, Outcome, Policy, Stop, WriteReport};
+use super::{Backup, Change, Device, Outcome, Policy, Stop, WriteReport};
 use crate::bus::Bus;
 use crate::error::{Error, ErrorKind, Result};
 use crate::profile::{PointId, Reading};
@@ -92,13 +92,7 @@ impl Device {
                 report.changes.iter().map(|change| change.point).collect();
             let (reverted, mut fresh): (Vec<_>, Vec<_>) =
                 next.changes.into_iter().partition(|change| written.contains(&change.point));
-            for old in fresh.iter_mut().filter_map(|change| change.old.as_mut()) {
-                // A number that a new unit left unconverted was set in the old unit.
-                if let Some(first) = first_seen.get(&old.point).filter(|first| first.raw == old.raw)
-                {
-                    old.unit.clone_from(&first.unit);
-                }
-            }
+            keep_old_units(&mut fresh, &first_seen);
             report.changes.extend(fresh);
             if let Some(change) = report
                 .changes
@@ -119,5 +113,14 @@ impl Device {
         }
         Err(Error::new(ErrorKind::Exception, format!("not restored, since the device does not have them in this configuration: {missing}"))
             .with_help("everything else matches the backup. Delete these lines from it if that is as it should be."))
+    }
+}
+
+/// A number that a new unit left unconverted was set in the old unit.
+fn keep_old_units(changes: &mut [Change], first_seen: &HashMap<PointId, Reading>) {
+    for old in changes.iter_mut().filter_map(|change| change.old.as_mut()) {
+        if let Some(first) = first_seen.get(&old.point).filter(|first| first.raw == old.raw) {
+            old.unit.clone_from(&first.unit);
+        }
     }
 }

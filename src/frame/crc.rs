@@ -27,7 +27,7 @@ impl CrcOrder {
 
     /// The order in which `frame` is valid; the standard one if it is valid in both.
     pub fn of(frame: &[u8]) -> Option<Self> {
-        [Self::Little, Self::Big].into_iter().find(|order| order.holds_for(frame))
+        Self::ALL.iter().copied().find(|order| order.holds_for(frame))
     }
 
     /// Whether the CRC's two bytes are equal, so that the frame shows no order.

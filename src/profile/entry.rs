@@ -54,7 +54,6 @@ impl Codec {
 
     fn parse_number(&self, typed: &str) -> Result<Raw> {
         let digits = self.with_decimal_point(typed)?;
-
         if let (false, true, Ok(number)) =
             (self.storage.data_type.is_integer(), self.is_unscaled(), digits.parse())
         {

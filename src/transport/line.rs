@@ -123,8 +123,8 @@ impl Line {
         }
     }
 
-    /// Sleeps through most of the `count` bytes that are known to be on their way. Waking for each
-    /// byte of a reply would be most of what polling costs.
+    /// Sleeps through most of the `count` bytes that are known to be on their way. Each wake-up
+    /// costs processor time, and a reply would otherwise cause one for every byte.
     pub async fn doze_through(&mut self, count: usize) {
         let nap = self.settings.time_for(count).saturating_sub(ALERT_FOR);
         if nap > ALERT_FOR && self.stream.doze() {

@@ -9,7 +9,6 @@ use crate::bus::Target;
 use crate::error::Result;
 use crate::frame::{Address, CrcOrder, EXCEPTION_BIT, Exception, Layouts, Table};
 use crate::profile::list::List;
-
 use crate::profile::{LineDefaults, OptionSpec, Protocol};
 use crate::text::{self, duration::Period};
 use crate::transport::{Baud, LineSettings, Parity};
