@@ -12,7 +12,7 @@ use std::time::Duration;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
-use tokio::time::{Instant, timeout};
+use tokio::time::timeout;
 use tokio_modbus::server::Service;
 use tokio_modbus::server::tcp::Server;
 use tokio_modbus::{ExceptionCode, Request, Response, SlaveRequest};
@@ -54,7 +54,7 @@ impl Service for Client {
             let _ = self.jobs.send(Job {
                 unit,
                 pdu: pdu.into_owned(),
-                came: Instant::now(),
+                came: self.standing.take_arrival(),
                 client,
                 tries: 0,
                 reply,
@@ -70,7 +70,11 @@ impl Service for Client {
 }
 
 /// Passes whole requests on, until the client ends, stalls within one, or sends what is none.
-async fn read_requests(mut from: impl AsyncRead + Unpin, mut to: DuplexStream) -> io::Result<()> {
+async fn read_requests(
+    mut from: impl AsyncRead + Unpin,
+    mut to: DuplexStream,
+    client: &ClientState,
+) -> io::Result<()> {
     loop {
         let mut bytes = [0; Header::SIZE];
         from.read_exact(&mut bytes[..1]).await?;
@@ -81,6 +85,7 @@ async fn read_requests(mut from: impl AsyncRead + Unpin, mut to: DuplexStream) -
         if !(1..EXCEPTION_BIT).contains(&wrapped[1]) {
             return Err(io::ErrorKind::InvalidData.into());
         }
+        client.note_arrival();
         to.write_all(&Header::wrap(header.transaction, header.unit, &wrapped)).await?;
     }
 }
@@ -100,7 +105,7 @@ pub async fn accept(listener: TcpListener, jobs: mpsc::UnboundedSender<Job>) {
             let standing = Arc::<ClientState>::default();
             let own = Arc::clone(&standing);
             let reader = tokio::spawn(async move {
-                let ended = read_requests(from, near).await;
+                let ended = read_requests(from, near, &own).await;
                 tracing::debug!(%peer, ?ended, "a client left");
                 own.left.store(true, Ordering::Relaxed);
             });

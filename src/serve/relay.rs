@@ -49,6 +49,8 @@ pub struct Relay {
     outages: Outages,
     waiting: VecDeque<Job>,
     port_is_lost: bool,
+    /// When the last long wait for the line ended.
+    kept_out: Option<Instant>,
 }
 
 impl Relay {
@@ -60,6 +62,7 @@ impl Relay {
             outages: Outages::default(),
             waiting: VecDeque::new(),
             port_is_lost: false,
+            kept_out: None,
         }
     }
 
@@ -112,10 +115,14 @@ impl Relay {
         }
         let asked = Instant::now();
         let opened = self.bus.open(&target).await;
+        if asked.elapsed() > STALE_AFTER {
+            self.kept_out = Some(Instant::now());
+        }
         if job.tries == 0 && job.came.elapsed() > ABANDONED_AFTER && job.has_no_client() {
             return None;
         }
-        if !reads && opened.is_ok() && asked.elapsed() > STALE_AFTER {
+        let is_stale = self.kept_out.is_some_and(|until| job.came + STALE_AFTER < until);
+        if !reads && opened.is_ok() && is_stale {
             job.refuse(Exception::BUSY);
             return None;
         }

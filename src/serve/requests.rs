@@ -1,7 +1,8 @@
 //! A client's request, and whether it can change anything.
 
-use std::sync::Arc;
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use tokio::sync::oneshot;
 use tokio::time::Instant;
@@ -15,6 +16,19 @@ pub struct ClientState {
     pub left: AtomicBool,
     /// Its requests in a row that got no reply.
     pub failures: AtomicU32,
+    /// When each request came that it has sent ahead of its turn.
+    arrivals: Mutex<VecDeque<Instant>>,
+}
+
+impl ClientState {
+    pub fn note_arrival(&self) {
+        self.arrivals.lock().unwrap_or_else(PoisonError::into_inner).push_back(Instant::now());
+    }
+
+    pub fn take_arrival(&self) -> Instant {
+        let oldest = self.arrivals.lock().unwrap_or_else(PoisonError::into_inner).pop_front();
+        oldest.unwrap_or_else(Instant::now)
+    }
 }
 
 pub struct Job {
