@@ -1,15 +1,30 @@
 //! Standard output for data, standard error for people.
 
 use std::io::{self, IsTerminal, Write};
+use std::sync::OnceLock;
 
 use super::exit::Exit;
+use super::spool::Spool;
 use crate::error::{Error, ErrorKind, Result};
 use crate::output::{Style, Tone};
 use crate::text::printable;
 
+static STDOUT: OnceLock<Spool> = OnceLock::new();
+static STDERR: OnceLock<Spool> = OnceLock::new();
+
+pub fn is_dumb() -> bool {
+    std::env::var_os("TERM").is_some_and(|name| name == "dumb")
+}
+
 pub fn colour_allowed() -> bool {
-    let set = |name| std::env::var_os(name).filter(|value| !value.is_empty());
-    set("NO_COLOR").is_none() && set("TERM").is_none_or(|name| name != "dumb")
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()) && !is_dumb()
+}
+
+pub fn columns() -> Option<u16> {
+    ratatui::crossterm::terminal::size()
+        .ok()
+        .map(|(columns, _)| columns)
+        .filter(|&columns| columns > 0)
 }
 
 fn style_of(stream: &impl IsTerminal) -> Style {
@@ -20,9 +35,8 @@ fn style_of(stream: &impl IsTerminal) -> Style {
     let capable = ratatui::crossterm::ansi_support::supports_ansi();
     #[cfg(not(windows))]
     let capable = true;
-    let columns =
-        ratatui::crossterm::terminal::size().ok().map(|(columns, _)| usize::from(columns));
-    let width = columns
+    let width = columns()
+        .map(usize::from)
         .filter(|&columns| columns >= 40)
         .map_or(Style::PLAIN.width, |columns| columns.min(120));
     Style { colour: capable && colour_allowed(), width }
@@ -36,10 +50,23 @@ pub fn stderr_style() -> Style {
     style_of(&io::stderr())
 }
 
+fn write_out(text: &str) -> io::Result<()> {
+    let mut stdout = io::stdout().lock();
+    stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush())
+}
+
 /// Writes `text` whole. False if the reader has gone, which is no error.
 pub fn print(text: &str) -> Result<bool> {
-    let mut stdout = io::stdout().lock();
-    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+    reader_is_there(write_out(text))
+}
+
+/// As `print`, for a command that prints little and must not stall. It cannot use both.
+pub fn print_ahead(text: &str) -> Result<bool> {
+    reader_is_there(STDOUT.get_or_init(|| Spool::start(write_out)).write(text))
+}
+
+fn reader_is_there(written: io::Result<()>) -> Result<bool> {
+    match written {
         Ok(()) => Ok(true),
         Err(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(false),
         Err(cause) => {
@@ -48,9 +75,40 @@ pub fn print(text: &str) -> Result<bool> {
     }
 }
 
-/// Text that is already safe for a terminal. Unlike `eprint!`, it survives a closed stream.
+/// Text that is already safe for a terminal. Unlike `eprint!`, it survives a closed or a stalled stream.
 pub fn tell(text: &str) {
-    let _ = io::stderr().write_all(text.as_bytes());
+    let start = || Spool::start(|text| io::stderr().write_all(text.as_bytes()));
+    let _ = STDERR.get_or_init(start).write(text);
+}
+
+fn drain_stderr() {
+    let _ = STDERR.get().map(Spool::drain);
+}
+
+pub fn is_stalled() -> bool {
+    [&STDOUT, &STDERR].into_iter().filter_map(OnceLock::get).any(Spool::is_busy)
+}
+
+/// Waits for output that has stalled. The line must be free by now.
+pub fn finish(exit: Exit) -> Exit {
+    let printed = reader_is_there(STDOUT.get().map_or(Ok(()), Spool::drain));
+    let exit = printed.map_or_else(|error| report(&error), |_| exit);
+    drain_stderr();
+    exit
+}
+
+/// Standard error for a library that wants a stream.
+pub struct Teller;
+
+impl Write for Teller {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        tell(&String::from_utf8_lossy(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 fn labelled(tone: Tone, label: &str, text: &str) -> String {
@@ -84,6 +142,7 @@ pub async fn ask(question: &str) -> bool {
     tell(&format!("{question} [y/N] "));
     let (sender, answer) = tokio::sync::oneshot::channel();
     std::thread::spawn(move || {
+        drain_stderr();
         let mut line = String::new();
         sender.send(io::stdin().read_line(&mut line).map(|_| line.trim().to_lowercase()))
     });

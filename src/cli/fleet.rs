@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
@@ -19,6 +20,8 @@ use crate::transport::PortName;
 
 /// Records that may wait for a slow reader before the polling waits too.
 const BACKLOG: usize = 8;
+/// How long a reader that has stalled may hold up the exit after a signal.
+pub const LAST_CALL: Duration = Duration::from_millis(500);
 
 #[derive(clap::Args)]
 pub struct Targets {

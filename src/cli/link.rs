@@ -1,14 +1,12 @@
 //! An open bus as a command uses it: with progress shown, and notices passed on.
 
 use std::sync::Arc;
-use std::time::Duration;
 
+use super::spool::STALLED_AFTER;
 use super::{console, progress};
 use crate::bus::{Bus, Monitor};
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
-
-const STALLED_AFTER: Duration = Duration::from_millis(200);
 
 /// An open bus, and the monitor that counts its traffic.
 pub struct Link {

@@ -16,32 +16,38 @@ mod round;
 mod session;
 mod signals;
 mod slips;
+mod spool;
+#[cfg(unix)]
+mod suspend;
 mod trace;
 
 use std::process::ExitCode;
 
 use clap::FromArgMatches;
 
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Result};
 use commands::{Cli, dispatch};
+use exit::Exit;
 use session::Session;
 
 /// The whole `rtuctl` command. It is public for the binary's sake, and is no part of the library.
 #[doc(hidden)]
 pub fn run_command_line() -> ExitCode {
-    let matches = match slips::parse_arguments() {
-        Ok(matches) => matches,
-        Err(error) => return console::report(&error).code().into(),
-    };
+    let exit = run().unwrap_or_else(|error| console::report(&error));
+    if console::is_stalled() {
+        signals::act_as_usual();
+    }
+    console::finish(exit).code().into()
+}
+
+fn run() -> Result<Exit> {
+    let matches = slips::parse_arguments()?;
     let Cli { common, command } =
         Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    let runtime = match tokio::runtime::Builder::new_current_thread().enable_all().build() {
-        Ok(runtime) => runtime,
-        Err(cause) => {
-            let error = Error::new(ErrorKind::Other, format!("cannot start: {cause}"));
-            return console::report(&error).code().into();
-        }
-    };
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()
+        .map_err(|cause| Error::new(ErrorKind::Other, format!("cannot start: {cause}")))?;
     let session = Session::new(common, matches.subcommand_name().unwrap_or_default().to_owned());
     let ended = runtime.block_on(async {
         tokio::select! {
@@ -53,8 +59,5 @@ pub fn run_command_line() -> ExitCode {
     });
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
-    match ended {
-        Ok(ended) => ended.unwrap_or_else(|error| console::report(&error)).code().into(),
-        Err(signal) => signals::die_of(signal),
-    }
+    ended.unwrap_or_else(|signal| signals::die_of(signal))
 }

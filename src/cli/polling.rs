@@ -1,11 +1,10 @@
 //! Polling until a count is reached or a signal comes, and printing each record.
 
 use std::collections::HashMap;
-use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::fleet::Fleet;
+use super::fleet::{Fleet, LAST_CALL};
 use super::session::Session;
 use super::{console, progress};
 use crate::bus::Counts;
@@ -13,9 +12,6 @@ use crate::device::Record;
 use crate::error::{Error, ErrorKind, Result};
 use crate::poll::site::SiteBus;
 use crate::poll::{Depth, Event};
-
-/// How long a reader that has stalled may hold up the exit after a signal.
-const LAST_CALL: Duration = Duration::from_millis(500);
 
 /// How the printing ended.
 enum Printed {

@@ -2,10 +2,10 @@
 
 use std::convert::Infallible;
 use std::io::{self, IsTerminal};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle, TermLike};
 
 use super::console;
 use crate::bus::Monitor;
@@ -15,16 +15,69 @@ use crate::text::printable;
 const DELAY: Duration = Duration::from_millis(600);
 const TICK: Duration = Duration::from_millis(100);
 
+/// The one line that a bar is drawn on, by way of the console so that it cannot stall.
+#[derive(Debug, Default)]
+struct BarLine {
+    unsent: Mutex<String>,
+}
+
+impl TermLike for BarLine {
+    fn width(&self) -> u16 {
+        // Leaves room for the `^C` that the terminal echoes, which would begin a new line.
+        console::columns().unwrap_or(80).saturating_sub(3).max(1)
+    }
+
+    fn write_str(&self, text: &str) -> io::Result<()> {
+        self.unsent.lock().unwrap_or_else(PoisonError::into_inner).push_str(text);
+        Ok(())
+    }
+
+    fn write_line(&self, text: &str) -> io::Result<()> {
+        self.write_str(&format!("{text}\n"))
+    }
+
+    fn clear_line(&self) -> io::Result<()> {
+        self.write_str(&format!("\r{}\r", " ".repeat(self.width().into())))
+    }
+
+    fn flush(&self) -> io::Result<()> {
+        console::tell(&std::mem::take(
+            &mut *self.unsent.lock().unwrap_or_else(PoisonError::into_inner),
+        ));
+        Ok(())
+    }
+
+    // The message is cut to the width, so there is no other line to move to.
+    fn move_cursor_up(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn move_cursor_down(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn move_cursor_right(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn move_cursor_left(&self, _: usize) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 /// A bar on standard error, hidden where that is no terminal or `wanted` is false.
 pub fn bar(wanted: bool, template: &str) -> ProgressBar {
-    if !wanted || !io::stderr().is_terminal() {
+    if !wanted || !io::stderr().is_terminal() || console::is_dumb() {
         return ProgressBar::hidden();
     }
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
-    ProgressBar::new(0)
-        .with_style(style.tick_chars("-\\|/ "))
-        .with_finish(indicatif::ProgressFinish::AndClear)
+    ProgressBar::with_draw_target(
+        Some(0),
+        ProgressDrawTarget::term_like_with_hz(Box::<BarLine>::default(), 20),
+    )
+    .with_style(style.tick_chars("-\\|/ "))
+    .with_finish(indicatif::ProgressFinish::AndClear)
 }
 
 /// Runs `work`, with a spinner that counts requests once it has taken a while.

@@ -18,7 +18,7 @@ use crate::output::{Document, Format};
 use crate::profile::{Profile, layouts_of};
 use crate::sim::{self, Demo};
 use crate::text::list;
-use crate::transport::{self, Claim, Direction, Line, Port, PortName, TurnRequest};
+use crate::transport::{self, Claim, Direction, Line, Port, PortName};
 
 /// A guessed port is good enough to read from, and never to write to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -180,10 +180,8 @@ impl Session {
                 None => Ok(Demo::port(&sim::residents()?, chatter)),
                 Some(_) => Ok(Demo::port(devices, chatter)),
             })?;
-        port.turn_request = TurnRequest {
-            wait: self.flags.wait.map_or(port.turn_request.wait, |wait| wait.0),
-            command: format!("rtuctl {}", self.command),
-        };
+        port.turn_request.wait = self.flags.wait.map_or(port.turn_request.wait, |wait| wait.0);
+        port.turn_request.command = format!("rtuctl {}", self.command);
         Ok(port)
     }
 
@@ -201,7 +199,8 @@ impl Session {
     }
 
     /// A bus that is not open yet.
-    pub fn link(&self, port: Port, layouts: Layouts) -> Link {
+    pub fn link(&self, mut port: Port, layouts: Layouts) -> Link {
+        port.turn_request.gate = self.signals.gate.clone();
         self.tracer.learn(layouts);
         let monitor = Arc::default();
         Link { bus: Bus::new(port, Arc::clone(&monitor)), monitor, spinner: !self.flags.trace }

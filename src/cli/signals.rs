@@ -9,10 +9,12 @@ use std::sync::{Arc, OnceLock};
 
 use crate::device::change::Stop;
 use crate::error::{Error, ErrorKind, Result};
+use crate::transport::TurnGate;
 
 #[derive(Default)]
 pub struct Signals {
     pub stop: Stop,
+    pub gate: TurnGate,
     /// The number of the first one.
     caught: Arc<OnceLock<i32>>,
     listening: Cell<bool>,
@@ -36,6 +38,10 @@ impl Signals {
 
     /// For a command that runs until it is stopped.
     pub fn take_over(&self) -> Result<Stop> {
+        #[cfg(unix)]
+        if is_ignored(signal_hook::consts::SIGTSTP) != Some(true) {
+            let _ = super::suspend::between_turns(self.gate.clone());
+        }
         self.listen().map(|()| self.defer())
     }
 
@@ -88,21 +94,35 @@ impl Signals {
     }
 }
 
-/// Ends the process as the signal would have, so that a shell's loop stops too.
-pub fn die_of(number: i32) -> std::process::ExitCode {
+/// For when nobody listens any more, and the process still has something to wait for.
+pub fn act_as_usual() {
     #[cfg(unix)]
-    let _ = signal_hook::low_level::emulate_default_handler(number);
-    std::process::ExitCode::from(128 + number as u8)
+    for number in
+        [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM, signal_hook::consts::SIGTSTP]
+    {
+        let _ = signal_hook::flag::register_conditional_default(number, Arc::new(true.into()));
+    }
 }
 
-/// As under `nohup`. Only Linux tells; elsewhere, `nohup` shows by taking the terminal away.
+/// Ends the process as the signal would have, so that a shell's loop stops too.
+pub fn die_of(number: i32) -> ! {
+    #[cfg(unix)]
+    let _ = signal_hook::low_level::emulate_default_handler(number);
+    std::process::exit(128 + number)
+}
+
+/// Only Linux tells.
+#[cfg(unix)]
+fn is_ignored(number: i32) -> Option<bool> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
+    Some(u128::from_str_radix(mask.trim(), 16).ok()? >> (number - 1) & 1 == 1)
+}
+
+/// As under `nohup`, which also shows by taking the terminal away.
 #[cfg(unix)]
 fn hangup_is_ignored() -> bool {
     use std::io::IsTerminal;
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    match mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok()) {
-        Some(mask) => mask >> (signal_hook::consts::SIGHUP - 1) & 1 == 1,
-        None => !io::stdout().is_terminal() && !io::stderr().is_terminal(),
-    }
+    is_ignored(signal_hook::consts::SIGHUP)
+        .unwrap_or_else(|| !io::stdout().is_terminal() && !io::stderr().is_terminal())
 }

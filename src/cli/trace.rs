@@ -43,7 +43,7 @@ impl Tracer {
         });
         let log = asked.map(|asked| {
             tracing_subscriber::fmt::layer()
-                .with_writer(std::io::stderr)
+                .with_writer(|| console::Teller)
                 .log_internal_errors(false)
                 .with_filter(asked)
         });

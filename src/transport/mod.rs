@@ -30,5 +30,5 @@ pub use port::Endpoint;
 pub use port::{Claim, LocalPort, Port, PortName};
 #[cfg(unix)]
 pub use pty::Pty;
-pub use turn::TurnRequest;
+pub use turn::TurnGate;
 pub use uart::Direction;

@@ -5,9 +5,11 @@
 //! holds nobody up. The holder keeps a note for whoever comes next.
 
 use std::io;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, SystemTime};
 
+use tokio::sync::{OwnedRwLockReadGuard, RwLock};
 use tokio::time::Instant;
 
 use super::shared::SharedFile;
@@ -19,6 +21,21 @@ const LAPSES_AFTER: Duration = Duration::from_millis(400);
 /// It is kept for longer, in case its process was only starved of time.
 const DROPPED_AFTER: Duration = Duration::from_secs(5);
 
+/// Keeps a process off all its lines for a while.
+#[derive(Debug, Clone, Default)]
+pub struct TurnGate(Arc<RwLock<()>>);
+
+impl TurnGate {
+    /// Ends once every turn is given up. None is taken until the result is dropped.
+    pub async fn close(&self) -> impl Sized {
+        self.0.write().await
+    }
+
+    fn pass(&self) -> Option<OwnedRwLockReadGuard<()>> {
+        Arc::clone(&self.0).try_read_owned().ok()
+    }
+}
+
 /// How a process behaves among the others that use its line.
 #[derive(Debug, Clone)]
 pub struct TurnRequest {
@@ -26,6 +43,7 @@ pub struct TurnRequest {
     pub wait: Duration,
     /// What the others call it, such as `rtuctl poll`. Anyone can read it.
     pub command: String,
+    pub gate: TurnGate,
 }
 
 impl Default for TurnRequest {
@@ -33,7 +51,11 @@ impl Default for TurnRequest {
         let program = std::env::current_exe()
             .ok()
             .and_then(|path| Some(path.file_stem()?.display().to_string()));
-        Self { wait: Duration::from_secs(30), command: program.unwrap_or("rtuctl".into()) }
+        Self {
+            wait: Duration::from_secs(30),
+            command: program.unwrap_or("rtuctl".into()),
+            gate: TurnGate::default(),
+        }
     }
 }
 
@@ -67,6 +89,9 @@ pub struct Turn {
     /// The first line of its notes.
     signature: String,
     queued: bool,
+    gate: TurnGate,
+    /// Kept with the lock.
+    pass: Option<OwnedRwLockReadGuard<()>>,
 }
 
 impl Turn {
@@ -82,12 +107,14 @@ impl Turn {
             id: format!("{process}.{}", COUNT.fetch_add(1, Ordering::Relaxed)),
             signature: format!("`{}` (process {process})", turn_request.command.replace('\n', " ")),
             queued: false,
+            gate: turn_request.gate.clone(),
+            pass: None,
         })
     }
 
     /// True once the line is this process's, until the turn is dropped; false if `wait` runs out.
     pub async fn take(&mut self, wait: Duration, on_wait: impl Fn(&str)) -> bool {
-        let (give_up, mut renew_at) = (Instant::now() + wait, Instant::now());
+        let (mut give_up, mut renew_at) = (Instant::now() + wait, Instant::now());
         loop {
             // A lock on a file that has been deleted keeps nobody out.
             if self.queued
@@ -109,13 +136,19 @@ impl Turn {
                 renew_at = Instant::now() + RENEW_EVERY;
                 on_wait(&self.holder());
             }
+            let slept = Instant::now();
             tokio::time::sleep(LOOK_EVERY).await;
+            // Time in which this process was suspended is no waiting.
+            give_up += slept.elapsed().saturating_sub(LAPSES_AFTER);
         }
     }
 
     /// A file system with no locks leaves the port's own lock as the only guard.
-    fn try_lock(&self) -> bool {
-        !matches!(self.lock.file.try_lock(), Err(std::fs::TryLockError::WouldBlock))
+    fn try_lock(&mut self) -> bool {
+        self.pass = self.gate.pass().filter(|_| {
+            !matches!(self.lock.file.try_lock(), Err(std::fs::TryLockError::WouldBlock))
+        });
+        self.pass.is_some()
     }
 
     fn waiters(&self) -> Vec<Waiter> {
@@ -164,7 +197,8 @@ impl Turn {
 
     /// Whether the holder should let go. Cheap enough to ask after every cycle.
     pub fn is_wanted(&self) -> bool {
-        self.waiters().iter().any(|waiter| waiter.id != self.id && waiter.is_within(LAPSES_AFTER))
+        let is_other = |waiter: &Waiter| waiter.id != self.id && waiter.is_within(LAPSES_AFTER);
+        self.gate.pass().is_none() || self.waiters().iter().any(is_other)
     }
 
     /// False if its files have been deleted, as at their owner's logout, so that nobody can queue.

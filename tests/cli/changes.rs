@@ -4,9 +4,7 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::process::{Command, Stdio};
 
-use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
-
-use crate::support::{Desk, finish};
+use crate::support::{Desk, finish, pseudo_terminal};
 
 #[test]
 fn a_restore_with_no_address_does_not_fall_on_the_neighbour() {
@@ -41,10 +39,7 @@ fn a_device_that_changes_during_the_prompt_is_asked_about_again() {
         "b.toml",
         "format = 2\nprofile = 'kiltech'\n[settings]\ncapacity_limit = 50\npower_limit = 400",
     );
-    let near = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
-    grantpt(&near).and_then(|()| unlockpt(&near)).unwrap();
-    let terminal = File::open(ptsname(&near, Vec::new()).unwrap().to_str().unwrap()).unwrap();
-    let mut keyboard = File::from(near);
+    let (mut keyboard, terminal) = pseudo_terminal();
     let mut restore =
         desk.command(&format!("-p {port} restore b.toml")).stdin(terminal).spawn().unwrap();
     let mut said = std::io::BufReader::new(restore.stderr.take().unwrap()).bytes();

@@ -3,9 +3,10 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
+use rustix::termios::{Action, tcflow};
 
-use crate::support::Desk;
+use crate::support::{Desk, Running, pseudo_terminal};
 
 #[test]
 fn commands_take_turns_with_a_poll_that_never_rests_under_any_name_of_the_port() {
@@ -60,8 +61,55 @@ fn a_read_that_a_signal_cut_off_does_not_answer_the_next_command() {
     }
 }
 
+#[test]
+fn a_command_whose_terminal_has_stalled_does_not_keep_the_line() {
+    let desk = Desk::new();
+    let (_simulator, port) = desk.simulate("-d kiltech --steady");
+    for line in
+        ["watch", "scan", "poll mode --trace", "read --all --trace", "serve --listen tcp://:0"]
+    {
+        let (mut screen, terminal) = pseudo_terminal();
+        let stream = || terminal.try_clone().unwrap();
+        let mut command = desk.command(&format!("-p {port} -d kiltech {line}"));
+        command.env("TERM", "xterm").env("RUST_LOG", "rtuctl::transport=debug");
+        let child = command.stdin(stream()).stdout(stream()).stderr(stream()).spawn().unwrap();
+        let _stalled = Running { child, lines: None };
+        // It logs the opening of the port once it has the line.
+        screen.read_exact(&mut [0]).unwrap();
+        tcflow(&terminal, Action::OOff).unwrap();
+        for _ in 0..3 {
+            std::thread::sleep(std::time::Duration::from_millis(150));
+            desk.run(&format!("-p {port} -d kiltech read mode --wait 10s")).exits(0).says("cool");
+        }
+    }
+}
+
+#[test]
+fn a_poll_gives_up_the_line_before_it_is_suspended_and_goes_on_afterwards() {
+    let desk = Desk::new();
+    let (_simulator, port) = desk.simulate("-d kiltech --steady");
+    let mut poll =
+        desk.start(&format!("-p {port} -d kiltech poll capacity_limit --interval 0s -f json"));
+    let process = Pid::from_child(&poll.child);
+    for limit in [80, 90] {
+        poll.record(false);
+        kill_process(process, Signal::TSTP).unwrap();
+        assert!(waitpid(Some(process), WaitOptions::UNTRACED).unwrap().unwrap().1.stopped());
+        desk.run(&format!("-p {port} -d kiltech write capacity_limit={limit} --wait 1s")).exits(0);
+        kill_process(process, Signal::CONT).unwrap();
+        while poll.record(false)["values"]["capacity_limit"] != limit {}
+    }
+}
+
 fn ask(client: &mut TcpStream, pdu: &[u8]) -> Option<Vec<u8>> {
-    client.write_all(&[&[0x12, 0x34, 0, 0, 0, pdu.len() as u8 + 1, 1], pdu].concat()).ok()?;
+    send(client, pdu).and_then(|()| receive(client))
+}
+
+fn send(client: &mut TcpStream, pdu: &[u8]) -> Option<()> {
+    client.write_all(&[&[0x12, 0x34, 0, 0, 0, pdu.len() as u8 + 1, 1], pdu].concat()).ok()
+}
+
+fn receive(client: &mut TcpStream) -> Option<Vec<u8>> {
     let mut header = [0; 7];
     client.read_exact(&mut header).ok()?;
     assert_eq!((&header[..5], header[6]), (&[0x12, 0x34, 0, 0, 0][..], 1));
@@ -84,4 +132,29 @@ fn serve_outlives_bad_clients_and_refuses_those_past_its_limit() {
     let mut others: Vec<TcpStream> = (0..70).map(|_| connect()).collect();
     let served = others.iter_mut().filter_map(|client| ask(client, &[3, 0, 4, 0, 1]));
     assert_eq!(served.collect::<Vec<_>>(), vec![vec![3, 2, 0, 100]; 62]);
+}
+
+#[test]
+fn serve_sends_no_write_that_went_stale_behind_another_request() {
+    let desk = Desk::new();
+    let (_simulator, port) = desk.simulate("-d kiltech --steady");
+    let mut serve =
+        desk.start(&format!("-p {port} -d kiltech serve --listen tcp://:0 --allow-writes"));
+    let address = serve.line().replace("tcp://", "");
+    let sniff = desk.start(&format!("-p {port} sniff --save heard.txt"));
+    while !desk.path().join("heard.txt").exists() {
+        std::thread::yield_now();
+    }
+    let (read, write) = ([3, 0, 4, 0, 1], [16, 0, 4, 0, 1, 2, 0, 80]);
+    let mut clients = [0, 1].map(|_| TcpStream::connect(&address).unwrap());
+    for (client, pdu) in [(0, &read[..]), (0, &write), (0, &write), (1, &write)] {
+        send(&mut clients[client], pdu).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(50));
+    }
+    std::thread::sleep(std::time::Duration::from_millis(2500));
+    drop(sniff);
+    let replies = [0, 0, 0, 1].map(|client| receive(&mut clients[client]).unwrap());
+    assert_eq!(replies, [&[3, 2, 0, 100][..], &[0x90, 6], &[0x90, 6], &[0x90, 6]]);
+    assert_eq!(ask(&mut clients[1], &read).unwrap(), [3, 2, 0, 100]);
+    assert_eq!(ask(&mut clients[1], &write).unwrap(), write[..5]);
 }

@@ -152,3 +152,18 @@ impl Drop for Running {
         let _ = self.child.wait();
     }
 }
+
+/// The user's end, and the program's.
+#[cfg(target_os = "linux")]
+pub fn pseudo_terminal() -> (std::fs::File, std::fs::File) {
+    use rustix::fs::{Mode, OFlags};
+    use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
+    use rustix::termios::{Winsize, tcsetwinsize};
+
+    let near = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
+    grantpt(&near).and_then(|()| unlockpt(&near)).unwrap();
+    tcsetwinsize(&near, Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 }).unwrap();
+    let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
+    let far = rustix::fs::open(ptsname(&near, Vec::new()).unwrap(), flags, Mode::empty());
+    (near.into(), far.unwrap().into())
+}

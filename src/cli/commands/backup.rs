@@ -47,6 +47,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     file::check_writable(&args.file, Kind::Backup, existing)?;
     let mut link = session.open_for(Purpose::Read, &device).await?;
     let (text, count) = take(session, &mut link, &mut device).await?;
+    link.bus.release();
     file::write(&args.file, &text, existing)?;
     if total > count {
         let others = counted(total - count, "setting is", "settings are");
@@ -105,6 +106,7 @@ pub async fn diff(args: DiffArgs, session: &Session) -> Result<Exit> {
             device.differences(bus, &backup).await
         })
         .await?;
+    link.bus.release();
     let subject = Subject { device: &device, port: Some(link.bus.port()), address };
     session.show(&backups::differences(
         subject,

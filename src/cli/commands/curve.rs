@@ -31,6 +31,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let curve = link
         .on(&mut device, "reading the curve", async |device, bus| device.curve(bus, series).await)
         .await?;
+    drop(link);
     session.show(&curve::document(&curve, console::style()))?;
     series.empty_hint.iter().filter(|_| curve.is_blank()).for_each(|hint| console::note(hint));
     if let Some(path) = &args.svg {

@@ -111,7 +111,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
                 bar.set_message(format!("address {address} at {line}, {} left; Ctrl-C keeps the finds", rough(left)));
             }
             Event::Found(find) => {
-                let reader_is_there = bar.suspend(|| console::print(&stream.render(&finds::document(&find, route, style))))?;
+                let reader_is_there = bar.suspend(|| console::print_ahead(&stream.render(&finds::document(&find, route, style))))?;
                 if let Some(wanted) = scope.wanted.as_deref().filter(|wanted| find.profile.is_none() && wanted.recognition.is_empty()) {
                     let command = route.command(Some(wanted), find.address, find.line);
                     bar.suspend(|| console::note(&format!("{} has no rule to recognise it by. If this is it: {command} read", wanted.name)));

@@ -94,8 +94,8 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             "Modbus has no authentication: whoever can reach {bound} may {may} every device on the line"
         ));
     }
-    let stop = session.signals.defer();
-    console::print(&format!("{}\n", PortName::ModbusTcp(bound)))?;
+    let stop = session.signals.take_over()?;
+    console::print_ahead(&format!("{}\n", PortName::ModbusTcp(bound)))?;
 
     let (sender, jobs) = tokio::sync::mpsc::unbounded_channel();
     let mut relay = Relay::new(link.bus, Units { listed, other }, args.allow_writes);

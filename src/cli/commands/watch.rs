@@ -1,18 +1,21 @@
 //! `watch`.
 
 use std::io::{self, IsTerminal};
+use std::sync::Arc;
 use std::time::Duration;
 
 use ratatui::crossterm::event::{self, Event as Input, KeyCode, KeyEventKind, KeyModifiers};
+use tokio::sync::{mpsc, oneshot};
 
+use crate::bus::Monitor;
 use crate::cli::exit::Exit;
-use crate::cli::fleet::{Fleet, Targets};
+use crate::cli::fleet::{Fleet, LAST_CALL, Targets};
 use crate::cli::session::Session;
 use crate::cli::{console, progress};
+use crate::device::change::Stop;
 use crate::error::{Error, ErrorKind, Result};
 use crate::output::view::screen::{Panel, Screen};
-use crate::poll::Depth;
-use crate::poll::Event;
+use crate::poll::{Depth, Event};
 
 /// Between two looks at the keyboard, and two frames.
 const FRAME: Duration = Duration::from_millis(80);
@@ -55,28 +58,55 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             bus_of_panel.push(index);
         }
     }
-    let (fleet, mut events) = Fleet::start(buses, None, Depth::Faults, session).await?;
+    let (mut fleet, events) = Fleet::start(buses, None, Depth::Faults, session).await?;
     let stop = session.signals.take_over()?;
-    let mut screen = Screen::new(panels, console::colour_allowed());
-    let broken = |cause: io::Error| {
-        Error::new(ErrorKind::Other, format!("cannot use the terminal: {cause}"))
+    let monitors = bus_of_panel.iter().map(|&bus| Arc::clone(&fleet.monitors[bus])).collect();
+    let screen = Screen::new(panels, console::colour_allowed());
+    // On a thread of its own, a terminal that stalls cannot keep the line from other commands.
+    let ((done, mut shown), own_stop) = (oneshot::channel(), stop.clone());
+    std::thread::spawn(move || {
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build();
+        done.send(
+            runtime.and_then(|runtime| runtime.block_on(show(screen, events, monitors, own_stop))),
+        )
+    });
+    let shown = tokio::select! {
+        shown = &mut shown => shown,
+        () = stop.requested() => {
+            fleet.stop().await;
+            tokio::time::timeout(LAST_CALL, shown).await.unwrap_or(Ok(Ok(())))
+        }
     };
+    shown
+        .map_err(io::Error::other)
+        .flatten()
+        .map(|()| Exit::Done)
+        .map_err(|cause| Error::new(ErrorKind::Other, format!("cannot use the terminal: {cause}")))
+}
+
+/// `monitors` has one for each panel.
+async fn show(
+    mut screen: Screen,
+    mut events: mpsc::Receiver<Event>,
+    monitors: Vec<Arc<Monitor>>,
+    stop: Stop,
+) -> io::Result<()> {
     let _restore = Restore;
-    let mut terminal = ratatui::try_init().map_err(broken)?;
+    let mut terminal = ratatui::try_init()?;
     let mut frames = tokio::time::interval(FRAME);
     frames.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
     loop {
         tokio::select! {
             biased;
-            () = stop.requested() => return Ok(Exit::Done),
+            () = stop.requested() => return Ok(()),
             _ = frames.tick() => {
-                if !take_keys(&mut screen).map_err(broken)? {
-                    return Ok(Exit::Done);
+                if !take_keys(&mut screen)? {
+                    return Ok(());
                 }
-                for (panel, &bus) in screen.panels.iter_mut().zip(&bus_of_panel) {
-                    (panel.counts, panel.waiting) = (fleet.monitors[bus].counts(), progress::waiting(&fleet.monitors[bus]));
+                for (panel, monitor) in screen.panels.iter_mut().zip(&monitors) {
+                    (panel.counts, panel.waiting) = (monitor.counts(), progress::waiting(monitor));
                 }
-                terminal.draw(|frame| screen.draw(frame)).map_err(broken)?;
+                terminal.draw(|frame| screen.draw(frame))?;
             }
             Some(event) = events.recv() => {
                 if let Event::Record(record, _) = event {

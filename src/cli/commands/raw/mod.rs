@@ -143,6 +143,7 @@ async fn send(args: SendArgs, mut device: Device, session: &Session) -> Result<E
             .await?,
         )
     };
+    link.bus.release();
     let port = Some(link.bus.port()).filter(|_| port_named);
     let subject = Subject { device: &device, port, address: device.target.address };
     let document = raw::exchange(
