@@ -24,7 +24,7 @@ pub fn assemble(listing: &mut Listing, choices: &Choices) -> Result<()> {
     for draft in
         listing.drafts.iter_mut().filter(|draft| !choices.writable || !can_be_written(draft))
     {
-        draft.access = Access::Read;
+        (draft.access, draft.limits) = (Access::Read, None);
     }
     settle_order(listing, choices);
     listing.left_out.sort_by(|one, other| one.place.cmp(&other.place));
@@ -95,7 +95,6 @@ fn can_be_written(draft: &Draft) -> bool {
 
 fn misfit(draft: &Draft, choices: &Choices) -> Option<String> {
     let coding = &draft.coding;
-    let width = coding.bits.map_or(16 * coding.registers() as u32, |(low, high)| high - low + 1);
     if draft.access == Access::Write && !(choices.writable && can_be_written(draft)) {
         Some(format!(
             "it can only be written{}",
@@ -108,8 +107,8 @@ fn misfit(draft: &Draft, choices: &Choices) -> Option<String> {
     } else if coding.is_scaled() && (coding.switch.is_some() || coding.data_type == DataType::Text)
     {
         Some("it has a scale, and is no number".into())
-    } else if coding.no_value.is_some_and(|bits| {
-        coding.data_type == DataType::Text || bits.checked_shr(width).unwrap_or(0) != 0
+    } else if coding.sentinels.iter().any(|(bits, _)| {
+        coding.data_type == DataType::Text || bits.checked_shr(coding.width()).unwrap_or(0) != 0
     }) {
         Some("its code for no value does not fit its type".into())
     } else {

@@ -126,8 +126,8 @@ pub struct Coding {
     pub scale: Scale,
     pub offset: Decimal,
     pub decimals: Option<u32>,
-    /// The bits that stand for no value.
-    pub no_value: Option<u64>,
+    /// The bit patterns that stand for no value, each with its meaning.
+    pub sentinels: Vec<(i128, String)>,
     /// The row's name, and later the point's, that holds its power of ten.
     pub exponent_from: Option<String>,
 }
@@ -143,7 +143,7 @@ impl Coding {
             scale: Scale::ONE,
             offset: Decimal::ZERO,
             decimals: None,
-            no_value: None,
+            sentinels: Vec::new(),
             exponent_from: None,
         }
     }
@@ -154,6 +154,25 @@ impl Coding {
 
     pub fn registers(&self) -> usize {
         self.data_type.size().map_or(self.length.into(), |size| size.div_ceil(2))
+    }
+
+    pub fn width(&self) -> u32 {
+        self.bits.map_or(16 * self.registers() as u32, |(low, high)| high - low + 1)
+    }
+
+    /// Whether it can hold either end of a range.
+    pub fn can_reach(&self, low: Decimal, high: Decimal) -> bool {
+        let Scale(above, below) = self.scale;
+        let raw = |amount: Decimal| {
+            amount.checked_sub(self.offset)?.checked_mul(below)?.checked_div(above)
+        };
+        let most =
+            Decimal::from(1u128 << (self.width().min(64) - u32::from(self.data_type.is_signed())));
+        let least = if self.data_type.is_signed() { -most } else { Decimal::ZERO };
+        self.data_type.is_float()
+            || [low, high]
+                .into_iter()
+                .any(|end| raw(end).is_some_and(|raw| (least..most).contains(&raw)))
     }
 
     pub fn is_scaled(&self) -> bool {
@@ -176,6 +195,8 @@ pub struct Draft {
     pub unit: String,
     pub meanings: Vec<(i128, String)>,
     pub access: Access,
+    /// The least and the most that may be written.
+    pub limits: Option<[Decimal; 2]>,
     /// The hub and the address of its device.
     pub owner: (String, Option<Address>),
 }
@@ -215,6 +236,7 @@ impl Draft {
             unit: blank(),
             meanings: Vec::new(),
             access: Access::Read,
+            limits: None,
             owner: Default::default(),
         })
     }
@@ -266,6 +288,8 @@ impl Listing {
         }
     }
 }
+
+pub const NO_VALUE: &str = "no value";
 
 /// Why a row is left out, for a cell that means nothing here.
 pub fn unknown(what: &str, cell: &str) -> String {

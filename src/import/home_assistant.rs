@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use super::draft::{Coding, Draft, LineSettings, Listing, Place, Reason, Scale, unknown};
+use super::draft::{Coding, Draft, LineSettings, Listing, NO_VALUE, Place, Reason, Scale, unknown};
 use super::yaml::{Content, Node};
 use crate::error::{Error, Result};
 use crate::frame::{Address, Parity, Table};
@@ -19,6 +19,34 @@ const KINDS: [&str; 9] = [
     "covers",
     "registers",
     "coils",
+];
+
+/// With these, other programs' YAML says how a value is coded.
+const FOREIGN_KEYS: [&str; 24] = [
+    "value_type",
+    "type",
+    "datatype",
+    "dataType",
+    "format",
+    "gain",
+    "factor",
+    "multiplier",
+    "multiply",
+    "divide",
+    "divisor",
+    "filters",
+    "lambda",
+    "value_template",
+    "bitmask",
+    "mask",
+    "bit",
+    "register_count",
+    "length",
+    "words",
+    "byte_order",
+    "word_order",
+    "endian",
+    "signed",
 ];
 
 pub fn is_its(text: &str, file_name: &str) -> bool {
@@ -108,7 +136,16 @@ fn read_hub(hub: &Node, listing: &mut Listing) {
 fn add(listing: &mut Listing, hub: &str, kind: &str, node: &Node) {
     let entity = Entity(node);
     let name = ["name", "unique_id"].iter().find_map(|key| node.get(key)?.text()).unwrap_or(kind);
+    let platform = node.get("platform").and_then(Node::text).filter(|own| *own != "modbus");
+    let foreign = FOREIGN_KEYS.into_iter().find(|key| node.get(key).is_some());
+    let foreign = foreign
+        .map(str::to_owned)
+        .or(platform.map(|own| format!("platform: {}", text::shortened(own, 40))));
     let drafts = match (&node.content, kind) {
+        _ if foreign.is_some() => Err(format!(
+            "Home Assistant's `modbus:` has no `{}`, so this is for another program",
+            foreign.unwrap_or_default()
+        )),
         (Content::Elsewhere(reference), _) => Err(format!("it is in another file: {reference}")),
         _ if node.is_partial() => Err("some of its keys are in another file".into()),
         (_, "sensors" | "registers") => entity.sensor(name, "address"),
@@ -121,17 +158,26 @@ fn add(listing: &mut Listing, hub: &str, kind: &str, node: &Node) {
                 .into(),
         ),
     };
-    let unit = entity
-        .whole(&["slave", "device_address"])
-        .ok()
-        .flatten()
-        .and_then(|unit| u8::try_from(unit).ok());
-    let hub = node.get("hub").and_then(Node::text).unwrap_or(hub);
-    let owned = |draft| Draft {
-        owner: (hub.to_owned(), unit.filter(|unit| *unit > 0).map(Address)),
-        ..draft
+    let (hub, unit_keys) =
+        (node.get("hub").and_then(Node::text).unwrap_or(hub), ["slave", "device_address"]);
+    let owner = match unit_keys.iter().find_map(|key| node.get(key)).map(|unit| &unit.content) {
+        // Its address is unknown, but the reference tells one device from another.
+        Some(Content::Elsewhere(reference)) => {
+            listing.note("the device's address (`slave`) is in another file, so give it with -a");
+            let own = format!("{hub} {reference}");
+            let line = listing.lines.iter().find(|(name, _)| *name == hub);
+            listing.lines.extend(line.map(|(_, line)| (own.clone(), *line)));
+            Ok((own, None))
+        }
+        _ => entity.whole(&unit_keys).map(|unit| {
+            let unit = unit.and_then(|unit| u8::try_from(unit).ok()).filter(|unit| *unit > 0);
+            (hub.to_owned(), unit.map(Address))
+        }),
     };
-    listing.add(place(node), name, drafts.map(|drafts| drafts.into_iter().map(owned).collect()));
+    let drafts = owner.and_then(|owner| {
+        Ok(drafts?.into_iter().map(|draft| Draft { owner: owner.clone(), ..draft }).collect())
+    });
+    listing.add(place(node), name, drafts);
 }
 
 struct Entity<'a>(&'a Node);
@@ -265,8 +311,9 @@ impl Entity<'_> {
             self.value(&[&format!("{own}_offset"), "offset"], number)?.unwrap_or_default();
         let places = self.whole(&["precision"])?.and_then(|places| u32::try_from(places).ok());
         coding.decimals = places.filter(|places| *places <= 15 && coding.data_type.is_float());
-        coding.no_value =
-            self.value(&["nan_value"], |text| text::integer(text)?.try_into().ok())?;
+        let no_value =
+            self.value(&["nan_value"], |text| u64::try_from(text::integer(text)?).ok())?;
+        coding.sentinels.extend(no_value.map(|bits| (bits.into(), NO_VALUE.into())));
         let table =
             self.table(&["input_type", "register_type"])?.filter(|_| address_key == "address");
         self.drafts(name, (table.unwrap_or(Table::Holding), address_key), &coding)

@@ -1,6 +1,7 @@
 //! Other people's register lists, made into profiles. Nothing that would change a value is guessed.
 
 mod assemble;
+mod code_page;
 mod draft;
 mod grid;
 mod home_assistant;
@@ -36,7 +37,13 @@ pub fn import(path: &Path, name: &str, choices: &Choices) -> Result<Imported> {
     let origin = path.file_name().unwrap_or_default().to_string_lossy();
     let listing = match workbook::read(path)? {
         Some(sheets) => table::read(sheets, choices),
-        None => read_text(&file::read(path)?, &origin, choices),
+        None => {
+            let (text, code_page) = code_page::read(path)?;
+            read_text(&text, &origin, choices).map(|mut listing| {
+                listing.notes.extend(code_page.map(|name| format!("its text is taken to be in {name}. If names or units come out garbled, save it as UTF-8")));
+                listing
+            })
+        }
     };
     finish(listing.map_err(|error| error.within(path.display()))?, &origin, name, choices)
 }

@@ -113,10 +113,9 @@ pub fn render(listing: &Listing, name: &str, origin: &str) -> String {
             })
         };
         let mut keys = point(draft, &usual, listing.numbering == Some(Numbering::Hex));
-        match draft.coding.no_value {
-            Some(bits) => keys.quoted("sentinels", list(format!("0x{bits:04X} = \"no_value\"\n"))),
-            None => keys.quoted("meanings", list(meanings(draft))),
-        }
+        let in_hex = |code| format!("0x{code:04X}");
+        keys.quoted("sentinels", list(entries(&draft.coding.sentinels, in_hex)));
+        keys.quoted("meanings", list(entries(&draft.meanings, |code| code.to_string())));
         let remark = if draft.remark.is_empty() {
             String::new()
         } else {
@@ -127,27 +126,34 @@ pub fn render(listing: &Listing, name: &str, origin: &str) -> String {
     text + &points
 }
 
-fn meanings(draft: &Draft) -> String {
+fn entries(codes: &[(i128, String)], spell: impl Fn(i128) -> String) -> String {
     let (mut entries, mut labels) = (String::new(), std::collections::HashSet::new());
-    for (code, meaning) in &draft.meanings {
+    for (code, meaning) in codes {
+        let key = spell(*code);
         let fresh = Some(snake_case(meaning)).filter(|label| {
             !label.is_empty() && !label.starts_with("code_") && labels.insert(label.clone())
         });
         let _ = match fresh {
             Some(label) if label.replace('_', " ") == meaning.to_lowercase() => {
-                writeln!(entries, "{code} = \"{label}\"")
+                writeln!(entries, "{key} = \"{label}\"")
             }
             label => {
                 let label = label.unwrap_or_else(|| format!("code_{code}").replace('-', "minus_"));
                 writeln!(
                     entries,
-                    "{code} = {{ label = \"{label}\", message = {} }}",
+                    "{key} = {{ label = \"{label}\", message = {} }}",
                     toml_string(meaning)
                 )
             }
         };
     }
     entries
+}
+
+/// TOML's whole numbers stop at 63 bits.
+fn number(amount: Decimal) -> String {
+    let amount = amount.normalize();
+    if amount.abs() > i64::MAX.into() { format!("\"{amount}\"") } else { amount.to_string() }
 }
 
 fn point(draft: &Draft, usual: &Usual, in_hex: bool) -> Keys {
@@ -193,18 +199,7 @@ fn point(draft: &Draft, usual: &Usual, in_hex: bool) -> Keys {
         }
         Scale(above, below) => keys.quoted("scale", Some(format!("{above}/{below}"))),
     }
-    // TOML's whole numbers stop at 63 bits.
-    let offset = Some(coding.offset.normalize()).filter(|offset| !offset.is_zero());
-    keys.bare(
-        "offset",
-        offset.map(|offset| {
-            if offset.abs() > i64::MAX.into() {
-                format!("\"{offset}\"")
-            } else {
-                offset.to_string()
-            }
-        }),
-    );
+    keys.bare("offset", (!coding.offset.is_zero()).then(|| number(coding.offset)));
     keys.quoted("exponent_from", coding.exponent_from.as_ref());
     keys.bare("decimals", coding.decimals);
     keys.quoted(
@@ -213,5 +208,7 @@ fn point(draft: &Draft, usual: &Usual, in_hex: bool) -> Keys {
             .filter(|_| coding.switch.is_none() && size.is_some() && table.holds_registers()),
     );
     keys.quoted("access", (draft.access != Access::Read).then_some(draft.access));
+    keys.bare("min", draft.limits.map(|[low, _]| number(low)));
+    keys.bare("max", draft.limits.map(|[_, high]| number(high)));
     keys
 }

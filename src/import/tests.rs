@@ -173,6 +173,166 @@ fn a_scale_is_used_wherever_it_stands_or_its_row_is_left_out() {
     }
 }
 
+/// What the point `p` shows, or `None` if its row is left out.
+fn value_of_p(list: &str, choices: &Choices, words: &str) -> Option<String> {
+    let shown = shown(&imported(list, choices).ok()?, words);
+    shown.iter().find_map(|line| Some(line.strip_prefix("p ")?.to_owned()))
+}
+
+#[test]
+fn a_scale_or_an_offset_in_words_leaves_its_row_out_and_other_words_do_not() {
+    let value = |column: &str, cell: &str| {
+        let list = format!("Address;Name;Type;Unit;{column}\n0;P;S16;V;{cell}\n");
+        value_of_p(&list, &said(Direction::Multiply), "00EB")
+    };
+    for note in [
+        "in 0,1 °C",
+        "Faktor 10",
+        "gain = 100",
+        "10x",
+        "10 times the value",
+        "one decimal place",
+        "e.g. 235 = 23.5 V",
+        "16384 = 100%",
+        "x0.1",
+        "in 0.5 V steps",
+        "offset -40",
+        "offset of 40",
+        "Supply\n;;;;(value x10)",
+        "Supply\nAll values are multiplied by ten",
+    ] {
+        assert_eq!(value("Notes", note), None, "{note}");
+    }
+    for (column, cell) in [
+        ("Range", "-20,0 … 80,0"),
+        ("Range", "-500...1500 (-50...150 V)"),
+        ("Max", "99.9"),
+        ("Info", "10 = 1 V"),
+        ("Step", "0.5"),
+    ] {
+        assert_eq!(value(column, cell), None, "{cell}");
+    }
+    for (column, cell) in [
+        ("Notes", "Power factor 1"),
+        ("Notes", "Sensor offset 2"),
+        ("Notes", "offset -5 to 5"),
+        ("Notes", "Modes 0,1,2"),
+        ("Notes", "3 times a day"),
+        ("Notes", "bit 3 = 1"),
+        ("Range", "0~65535"),
+        ("Range", "1-10,000"),
+        ("Version", "0.1"),
+        ("Par.", "1.01"),
+    ] {
+        assert_eq!(value(column, cell).as_deref(), Some("holding 0 235 V"), "{cell}");
+    }
+}
+
+#[test]
+fn a_row_is_read_by_all_that_its_list_says_of_it() {
+    for (list, words, value) in [
+        // Columns whose names have two meanings.
+        ("Hex,Decimal,Name\n0x00,0,A\n0x01,1,P", "00E6", Some("1 230")),
+        ("Address,Name,Decimal\n0,A,0\n1,P,1", "00E6", Some("1 23.0")),
+        ("Register,Address,Name\n1,0,P\n2,1,B", "0015", Some("0 21")),
+        ("Address,Offset,Name\n5,0,A\n6,2,B\n7,4,P", "0007", Some("7 7")),
+        ("Address,Name,Bits\n0,P,8\n1,B,12", "0019", Some("0 25")),
+        ("Address,Name,Scale,Resolution\n0,P,1,10", "0320", None),
+        ("Address,Name,Scale,Resolution\n0,P,10,0.1", "0320", Some("0 80.0")),
+        ("Address,Name,Size\n0,P,s16", "FFF6", Some("0 -10")),
+        // Signs and codings.
+        ("Address,Name,Type,Signed\n0,P,WORD,Yes", "FFF6", Some("0 -10")),
+        ("Address,Name,Type,Signed\n0,P,U16,Yes", "FFF6", None),
+        ("Address,Name,Type,Format\n0,P,Integer,Unsigned", "C350", Some("0 50000")),
+        ("Address,Name,Type,Format\n0,P,Word,BCD", "0026", Some("0 26")),
+        ("Address,Name,Type,Format\n0,P,DWORD,Float", "4366 8000", Some("0 230.5")),
+        ("Address,Name,Type,Range\n0,P,WORD,-40~120", "FFF6", Some("0 -10")),
+        ("Address,Name,Type,Range\n0,P,U16,-40~120", "FFF6", None),
+        ("Address,Name,Type,Offset,Range\n0,P,U16,-40,-40~120", "001E", Some("0 -10")),
+        ("Address,Name,Type,Min,Max\n0,P,INT,0,65535", "C350", Some("0 50000")),
+        ("Address,Name,Type\n0,P,Signed 16-bit int", "FFF6", Some("0 -10")),
+        ("Address,Name,Type\n0,P,Unsigned word", "FFF6", Some("0 65526")),
+        // Spellings of scales.
+        ("Address,Name,Scaling\n0,P,10 = 1 Hz", "01F4", Some("0 50.0 Hz")),
+        ("Address,Name,Scaling\n0,P,1 = 0.1 A", "01F4", Some("0 50.0 A")),
+        ("Address,Name,Unit\n0,P,x0.1V", "01F4", Some("0 50.0 V")),
+        ("Address,Name,Unit\n0,P,A x 0.01", "01F4", Some("0 5.00 A")),
+        // Values of two registers.
+        ("Address,Name\n0,P\n6,B\n12,C", "4366 8000", None),
+        ("Address,Name,Type\n0,A,U32\n2,P,\n4,C,U32", "0000 00E6", None),
+        ("Address,Name,Notes\n0,A,\n1,P,32 bit float", "4366 8000", None),
+        ("Address,Name,Unit\n0,P,kWh\n1,,\n2,B,W", "0001 0005", None),
+        ("Address,Name,Type\n0,P,U32\n1,P,U32", "0001 0005", Some("0 65541")),
+        (
+            "Address,Name,Unit\n0,P (low word),0.1W\n1,P (high word),",
+            "0005 0001",
+            Some("0 6554.1 W"),
+        ),
+        ("Address,Name,Type,Unit\n0,P MSW,S16,W\n1,P LSW,U16,W", "FFFF FFFE", Some("0 -2 W")),
+        ("Address,Bit,Name\n9,0,A\n,1,P", "0002", Some("9 on")),
+        // Codes for no value.
+        ("Address,Name,Type,SF\n0,P,int16,P_SF\n1,P_SF,sunssf,", "8000", Some("0 no value")),
+        (
+            "Address;Name;Type;Unit;Notes\n0;P;S16;C;32767: open, -32768: short",
+            "8000",
+            Some("0 short"),
+        ),
+        ("Address;Name;Unit;Notes\n0;P;s;1 to 65535: seconds", "FFFF", Some("0 65535 s")),
+    ] {
+        let shown = value_of_p(list, &said(Direction::Multiply), words);
+        assert_eq!(shown, value.map(|value| format!("holding {value}")), "{list}");
+    }
+    for halves in ["Pac1H,W\n1,Pac1L,W", "P high word,kWh\n1,P low word,Wh"] {
+        let list = format!("Address,Name,Unit\n0,{halves}\n2,Other,W");
+        assert_eq!(imported(&list, &said(Direction::Multiply)).unwrap().left_out.len(), 2);
+    }
+}
+
+#[test]
+fn a_later_title_names_its_own_table() {
+    for title in
+        ["Measurements (FC 04)", "Analog inputs, function 04", "Input Registers;(read only)"]
+    {
+        let list = format!("Holding Registers\nAddress;Name\n0;Set\n{title}\n1;P\n");
+        assert_eq!(value_of_p(&list, &Choices::default(), "0001").unwrap(), "input 1 1");
+    }
+    let modicon = Choices { addresses: Some(Base::Modicon), ..said(Direction::Divide) };
+    assert!(imported("Address,Name\n1,P", &modicon).err().unwrap().to_string().contains("coils"));
+}
+
+#[test]
+fn a_clear_range_limits_writes_and_an_unclear_one_is_said() {
+    let list = "Address,Name,Type,Unit,R/W,Range\n0,A,S16,C,RW,-5~30\n1,B,U16,0.1V,RW,1.0~9.5\n2,C,U16,0.1V,RW,10~95";
+    let imported = imported(list, &Choices { writable: true, ..said(Direction::Divide) }).unwrap();
+    let limits = imported.text.lines().filter(|line| line.starts_with("m"));
+    assert_eq!(Vec::from_iter(limits), ["min = -5", "max = 30", "min = 1", "max = 9.5"]);
+    assert!(imported.notes.iter().any(|note| note.contains("does not limit writes")));
+}
+
+#[test]
+fn a_list_in_another_code_page_is_read_and_that_is_said() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("list.csv");
+    for (encoding, list, name) in [
+        (encoding_rs::GBK, "寄存器地址,名称,单位\r\n0,电网电压,0.1V", "电网电压"),
+        (encoding_rs::WINDOWS_1251, "Адрес;Наименование\r\n0;Температура воды", "Температура воды"),
+    ] {
+        std::fs::write(&path, encoding.encode(list).0).unwrap();
+        let imported = import(&path, "test", &said(Direction::Divide)).unwrap();
+        assert!(imported.text.contains(name) && imported.notes.concat().contains(encoding.name()));
+    }
+}
+
+#[test]
+fn another_program_s_yaml_is_not_taken_for_home_assistant_s() {
+    for key in ["value_type: FP32", "gain: 10", "platform: modbus_controller"] {
+        let list = format!("sensors:\n  - {{ name: P, address: 0, {key} }}");
+        assert_eq!(value_of_p(&list, &Choices::default(), "0001"), None, "{key}");
+    }
+    let two = "sensors:\n  - { name: P, address: 0, slave: !secret a }\n  - { name: Q, address: 1, slave: !secret b }";
+    assert_eq!(shown(&imported(two, &Choices::default()).unwrap(), "0001"), ["p holding 0 1"]);
+}
+
 #[test]
 fn a_column_that_only_looks_like_a_scale_is_asked_about_and_can_be_skipped() {
     let (list, open) =

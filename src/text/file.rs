@@ -28,6 +28,10 @@ pub fn name_for(text: &str) -> String {
 
 /// The whole file, with `\n` line ends.
 pub fn read(path: &Path) -> Result<String> {
+    text_of(path, &read_bytes(path)?)
+}
+
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(SIZE_LIMIT + 1).read_to_end(&mut bytes))
@@ -35,7 +39,11 @@ pub fn read(path: &Path) -> Result<String> {
     if bytes.len() as u64 > SIZE_LIMIT {
         return Err(Error::invalid(format!("{} is over the limit of 4 MiB", path.display())));
     }
-    decode(&bytes).map_err(|cause| {
+    Ok(bytes)
+}
+
+pub fn text_of(path: &Path, bytes: &[u8]) -> Result<String> {
+    decode(bytes).map_err(|cause| {
         Error::invalid(format!("{} {cause}", path.display())).with_help("save it as UTF-8.")
     })
 }
@@ -90,6 +98,7 @@ pub fn check_writable(path: &Path, kind: Kind, existing: Existing) -> Result<()>
     if path.is_dir() {
         return Err(Error::invalid(format!("{} is a folder", path.display())));
     }
+    kind.check_name(path)?;
     kind.check_replaceable(path)?;
     if existing == Existing::Keep && path.symlink_metadata().is_ok() {
         return Err(already_exists(path));

@@ -9,6 +9,8 @@ use crate::error::{Error, Result};
 
 /// Enough to get past the comments and lists that a file may begin with.
 const LOOKED_AT: u64 = 256 * 1024;
+const OTHER_ENDINGS: [&str; 10] =
+    ["pdf", "doc", "docx", "odt", "rtf", "xls", "xlsx", "png", "jpg", "jpeg"];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -61,14 +63,36 @@ impl Kind {
         let bare = |line: &str| line.split('#').next().unwrap_or_default().replace([' ', '\t'], "");
         let has = |start: &str| text.lines().any(|line| bare(line).starts_with(start));
         let marks = [
-            (["[[point]]", "format="], Self::Profile),
             (["[[bus]]", "port="], Self::Site),
             (["[settings]", "profile="], Self::Backup),
+            (["[[point]]", "format="], Self::Profile),
         ];
-        marks
-            .into_iter()
-            .find(|(marks, _)| marks.iter().all(|mark| has(mark)))
-            .map(|(_, kind)| kind)
+        // One with a typo in it still has the other mark.
+        let broken = || {
+            let by_heading = marks.iter().find(|([heading, _], _)| has(heading));
+            let by_key = || marks.iter().find(|([_, key], _)| has(key));
+            by_heading.or_else(by_key).filter(|_| text.parse::<toml::Table>().is_err())
+        };
+        let whole = marks.iter().find(|(marks, _)| marks.iter().all(|mark| has(mark)));
+        whole.or_else(broken).map(|(_, kind)| *kind)
+    }
+
+    /// Refuses a name that promises another format.
+    pub fn check_name(self, path: &Path) -> Result<()> {
+        let ending = path.extension().unwrap_or_default();
+        let other = OTHER_ENDINGS.iter().find(|other| ending.eq_ignore_ascii_case(other));
+        let (Some(other), Self::Page | Self::Plot, [own, ..]) = (other, self, self.endings())
+        else {
+            return Ok(());
+        };
+        Err(Error::invalid(format!(
+            "this is {}, which no program would open as .{other}",
+            self.noun()
+        ))
+        .with_help(format!(
+            "save it as {}. For a PDF, open that in a browser, choose Print, and save it as PDF.",
+            path.with_extension(own).display()
+        )))
     }
 
     /// Refuses a file that holds something else. Text that shows no kind is judged by its name,

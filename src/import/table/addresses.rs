@@ -186,7 +186,11 @@ impl Addresses {
                 radixes(other).map(move |radix| (one, Column { radix: Some(radix), ..other }))
             });
         let options = pairs.flat_map(|(column, witness)| {
-            [Base::Modicon, Base::OneBased].map(|base| Self {
+            // Low numbers are Modicon's coils only beside those of another table.
+            let mut numbers = section.rows().filter_map(|row| column.read(row));
+            let may_be_modicon = numbers.any(|written| written.number > 10_000);
+            let bases = may_be_modicon.then_some(Base::Modicon).into_iter().chain([Base::OneBased]);
+            bases.map(move |base| Self {
                 column,
                 witness: Some(witness),
                 base: Some(base),

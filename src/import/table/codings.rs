@@ -1,8 +1,8 @@
 //! How a row's value lies in its registers: its type, its length and its bits.
 
 use super::addresses::Written;
-use super::clues;
 use super::columns::Role;
+use super::prose;
 use super::reader::Reader;
 use super::types::{self, Named};
 use super::words::{self, squeezed};
@@ -16,9 +16,74 @@ const LOW_BYTE: &str =
 
 impl Reader<'_> {
     fn named_type(&self, row: &Row) -> Reason<Option<Named>> {
-        let mut cells = self.section.columns.cells(row, Role::Type).peekable();
-        let Some(&first) = cells.peek() else { return Ok(None) };
-        cells.find_map(types::parse).map(Some).ok_or_else(|| unknown("type", first))
+        let cells = || self.section.columns.cells(row, Role::Type);
+        let Some(first) = cells().next() else { return Ok(None) };
+        let mut precise = cells()
+            .filter(|cell| !types::is_vague(cell))
+            .filter_map(types::parse)
+            .filter(|named| matches!(named, Named::Exact(..)));
+        let exact = precise.next();
+        if precise.any(|other| Some(other) != exact) {
+            return Err("its cells give two different types".into());
+        }
+        let named = || cells().filter_map(types::parse);
+        let text = named()
+            .find(|named| matches!(named, Named::Text(..)))
+            .filter(|_| types::is_vague(first));
+        let sized = named()
+            .find(|named| !matches!(named, Named::Integer(_)))
+            .filter(|named| matches!(named, Named::Exact(..)));
+        exact.or(text).or(sized).or(named().next()).map(Some).ok_or_else(|| unknown("type", first))
+    }
+
+    /// As a cell of its own says.
+    fn stated_sign(&self, row: &Row) -> Option<bool> {
+        let mut formats = self
+            .section
+            .columns
+            .cells(row, Role::Type)
+            .filter(|cell| squeezed(cell).ends_with("signed"));
+        self.cell(row, Role::Signed)
+            .and_then(words::yes_or_no)
+            .or_else(|| formats.find_map(words::yes_or_no))
+    }
+
+    fn has_precise_type(&self, row: &Row) -> bool {
+        let is_precise = |cell| !types::is_vague(cell) && types::parse(cell).is_some();
+        self.section.columns.cells(row, Role::Type).any(is_precise)
+    }
+
+    pub(super) fn states_sign(&self, row: &Row) -> bool {
+        self.has_precise_type(row) || self.stated_sign(row).is_some()
+    }
+
+    /// What another cell adds to the type: a sign, or that it is BCD.
+    fn refined(&self, row: &Row, data_type: DataType) -> Reason<DataType> {
+        let cells = || self.section.columns.cells(row, Role::Type);
+        if cells().any(|cell| squeezed(cell) == "bcd") {
+            return match data_type.size().filter(|_| data_type.is_integer()) {
+                Some(2) => Ok(DataType::Bcd16),
+                Some(4) => Ok(DataType::Bcd32),
+                _ => Err(unknown("format", "BCD")),
+            };
+        }
+        let differs = self.stated_sign(row).is_some_and(|signed| signed != data_type.is_signed());
+        let is_exact =
+            |cell| !types::is_vague(cell) && matches!(types::parse(cell), Some(Named::Exact(..)));
+        match types::with_other_sign(data_type).filter(|_| differs) {
+            Some(_) if cells().any(is_exact) => Err("its cells disagree on its sign".into()),
+            other => Ok(other.unwrap_or(data_type)),
+        }
+    }
+
+    /// For a row that gives neither a type nor a length.
+    fn check_is_one_register(&self, row: &Row) -> Reason<()> {
+        let doubt = match self.texts(row).find(|text| prose::tells_of_width(text)) {
+            Some(text) => format!("`{}`", crate::text::shortened(text, 60)),
+            None if self.may_be_wide.contains(&row.line) => "the rows around it".into(),
+            None => return Ok(()),
+        };
+        Err(format!("it has no type, and by {doubt} it may take two registers"))
     }
 
     pub(super) fn is_float(&self, row: &Row) -> bool {
@@ -104,13 +169,7 @@ impl Reader<'_> {
             }
             // A spreadsheet's way of writing a whole number.
             (None, _) | (Some((0, false)), Some(_)) => Ok(None),
-            (Some((0, false)), None)
-                if self.section.rows().all(|row| {
-                    self.addresses.written(row).map_or(true, |other| other.bit == written.bit)
-                }) =>
-            {
-                Ok(None)
-            }
+            (Some((0, false)), None) if self.addresses_end_alike => Ok(None),
             _ => Err(unknown("address", self.addresses.cell(row))),
         }
     }
@@ -123,10 +182,6 @@ impl Reader<'_> {
     ) -> Reason<Coding> {
         let named = self.named_type(row)?;
         let (registers, bits) = (self.registers(row, written)?, self.bits(row, written, named)?);
-        let can_be_negative = self
-            .cell(row, Role::Signed)
-            .and_then(words::yes_or_no)
-            .or_else(|| self.cell(row, Role::Values)?.starts_with('-').then_some(true));
         let integer = |signed: bool, registers: u32| {
             let name =
                 format!("{}{}", if signed { 'i' } else { 'u' }, registers.saturating_mul(16));
@@ -142,10 +197,7 @@ impl Reader<'_> {
             (Some(Named::Integer(_)), None) if self.int_is_doubtful => {
                 return Err("its type could be of 16 or of 32 bits".into());
             }
-            (Some(Named::Integer(signed)), _) => integer(
-                self.cell(row, Role::Signed).and_then(words::yes_or_no).unwrap_or(signed),
-                registers.unwrap_or(1),
-            )?,
+            (Some(Named::Integer(signed)), _) => integer(signed, registers.unwrap_or(1))?,
             (Some(Named::Text(count, order)), _) => {
                 let by_name =
                     count.zip(self.text_unit).map(|(count, unit)| u32::from(count).div_ceil(unit));
@@ -156,7 +208,7 @@ impl Reader<'_> {
                 Coding { length, order, ..Coding::of(DataType::Text) }
             }
             (Some(Named::Field(data_type, width, low)), _) => {
-                let by_name = clues::names_high_byte(self.section.name(row)).then_some(8);
+                let by_name = prose::names_high_byte(self.section.name(row)).then_some(8);
                 let low = bits.map(|(low, _)| low).or(low).or(by_name);
                 notes.extend(low.is_none().then_some(LOW_BYTE));
                 Coding {
@@ -169,13 +221,18 @@ impl Reader<'_> {
                 self.cell(row, Role::Type).filter(|name| name.starts_with('1')).map(|_| 0),
             ),
             (None, None | Some(1)) => {
-                notes.extend(can_be_negative.is_none().then_some(UNTYPED));
-                integer(can_be_negative == Some(true), 1)?
+                if registers.is_none() && bits.is_none() {
+                    self.check_is_one_register(row)?;
+                }
+                let is_told = self.stated_sign(row).is_some() || self.can_be_negative(row);
+                notes.extend((!is_told).then_some(UNTYPED));
+                integer(false, 1)?
             }
             (None, Some(registers)) => {
                 return Err(format!("it takes {registers} registers, and has no type"));
             }
         };
+        coding.data_type = self.refined(row, coding.data_type)?;
         if let Some(registers) =
             registers.filter(|registers| *registers as usize != coding.registers())
         {
@@ -190,7 +247,7 @@ impl Reader<'_> {
         }
         if coding.bits.is_none()
             && coding.registers() == 1
-            && clues::names_high_byte(self.section.name(row))
+            && prose::names_high_byte(self.section.name(row))
         {
             return Err("its name speaks of one byte, and its type of a whole register".into());
         }

@@ -1,6 +1,8 @@
 //! Which column holds what, by its usual names and by what is in it.
 
-use super::types;
+use std::collections::BTreeSet;
+
+use super::types::{self, Named};
 use super::words::{self, is_blank, squeezed};
 use crate::import::grid::Row;
 
@@ -28,6 +30,8 @@ pub enum Role {
     Unit,
     /// A range, or a list of meanings.
     Values,
+    Least,
+    Most,
     /// Anything in it changes the value in a way that is not understood.
     Formula,
     Group,
@@ -36,7 +40,7 @@ pub enum Role {
 
 /// A header is split into words, and has a role if they are one of these, or include one that is
 /// marked with `*`. The first role that fits counts.
-const NAMES: [(Role, &str); 22] = [
+const NAMES: [(Role, &str); 24] = [
     (
         Role::Slave,
         "slave deviceid unitid slaveid slaveaddress deviceaddress unitaddress modbusid serverid",
@@ -58,30 +62,38 @@ const NAMES: [(Role, &str); 22] = [
     (Role::Table, "*table *area *space bank registertyp"),
     (
         Role::Type,
-        "*type *typ *datatype *format *datentyp *tipo *encoding *representation 数据类型 类型",
+        "*type *typ *datatype *format *datentyp *tipo *тип *encoding *representation 数据类型 类型",
     ),
     (Role::ReadOnly, "readonly ro"),
     (Role::Writable, "*writable *writeable write schreibbar"),
     (Role::Access, "*access *rw readwrite *zugriff *permission *attribute mode 读写 属性 操作"),
     (Role::Signed, "signed sign"),
     (Role::Bit, "bit bits bitno bitnumber bitposition bitoffset bitindex"),
-    (Role::Unit, "*unit *units *uom *einheit *unité *unidad *dimension 单位"),
+    (
+        Role::Unit,
+        "*unit *units *uom *einheit *unité *unidad *unità *unidade *eenheid *dimension 单位",
+    ),
     (
         Role::Name,
-        "*name *label *bezeichnung *nom *nombre *tag parameter variable signal item point title measurement datapoint measurand id key 名称 参数 参数名称",
+        "*name *label *bezeichnung *nom *nombre *nome *naam *nazwa *название *наименование *libellé *désignation *tag parameter variable signal item point title measurement datapoint measurand id key 名称 参数 参数名称",
     ),
     (
         Role::Description,
-        "*description *desc *beschreibung *descripción *meaning *designation *definition *content *contents 描述 说明 内容",
+        "*description *desc *beschreibung *descripción *descrizione *descrição *omschrijving *opis *описание *meaning *designation *definition *content *contents 描述 说明 内容",
     ),
-    (Role::Remark, "*note *notes *remark *remarks *comment *comments *bemerkung *kommentar 备注"),
+    (
+        Role::Remark,
+        "*note *notes *remark *remarks *comment *comments *bemerkung *kommentar *remarque *hinweis 备注",
+    ),
     (Role::LastAddress, "end endaddress endregister lastaddress lastregister"),
     (Role::Offset, "offset valueoffset bias"),
     (
         Role::Address,
-        "*address *addr *adr *adresse *register *reg *dirección *indirizzo *modicon *pdu registeraddress modbusaddress startaddress registernumber start hex dec 地址 寄存器 寄存器地址",
+        "*address *addr *adr *adresse *register *reg *dirección *indirizzo *endereço *adres *registro *registre *адрес *регистр *modicon *pdu registeraddress modbusaddress startaddress registernumber start hex dec 地址 寄存器 寄存器地址",
     ),
-    (Role::Values, "*range *min *minimum values value enum options wertebereich"),
+    (Role::Values, "*range minmax values value enum options wertebereich bereich plage 范围"),
+    (Role::Least, "*min *minimum lowerlimit 最小值"),
+    (Role::Most, "*max *maximum upperlimit 最大值"),
     (Role::Group, "group category section block gruppe"),
 ];
 
@@ -158,10 +170,8 @@ pub fn lack_of(row: &Row) -> Option<String> {
 }
 
 /// Headers over round numbers that are no scale.
-const HARMLESS: [&str; 16] = [
+const HARMLESS: [&str; 14] = [
     "default",
-    "max",
-    "maximum",
     "factory",
     "initial",
     "version",
@@ -184,11 +194,44 @@ fn are_powers_of_ten<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> bool {
     filled.clone().all(is_power) && filled.any(|cell| cell != "1")
 }
 
+fn numbers_in(column: usize, rows: &[&Row]) -> Vec<u32> {
+    rows.iter().filter_map(|row| row.cell(column).parse().ok()).collect()
+}
+
+fn are_distinct<T: Ord>(items: impl Iterator<Item = T>) -> bool {
+    let mut seen = BTreeSet::new();
+    items.into_iter().all(|item| seen.insert(item))
+}
+
+/// "Decimal" heads a count of decimal places too.
+fn restates_address(roles: &[Option<Role>], column: usize, rows: &[&Row]) -> bool {
+    let numbers = numbers_in(column, rows);
+    let mut beside = roles.iter().take(column + 2).skip(column.saturating_sub(1));
+    numbers.iter().any(|number| *number > 9)
+        || beside.any(|role| *role == Some(Role::Address)) && are_distinct(numbers.iter())
+}
+
+/// "Bits" heads their positions too, but those come with a bit 0, or several to a register.
+fn gives_widths(roles: &[Option<Role>], column: usize, rows: &[&Row]) -> bool {
+    let of = |wanted| roles.iter().position(|role| *role == Some(wanted));
+    let filled = rows.iter().filter(|row| !is_blank(row.cell(column)));
+    let is_switch =
+        |row: &Row| of(Role::Type).is_some_and(|at| types::parse(row.cell(at)) == Some(Named::Bit));
+    let is_width = |row: &&Row| {
+        row.cell(column).parse::<u32>().is_ok_and(|bits| bits == 1 || bits > 1 && !is_switch(row))
+    };
+    filled.clone().all(is_width)
+        && numbers_in(column, rows).iter().any(|bits| bits % 8 == 0)
+        && of(Role::Address).is_some_and(|at| are_distinct(filled.map(|row| row.cell(at))))
+}
+
 pub struct Columns<'a> {
     pub header: &'a Row,
     roles: Vec<Option<Role>>,
     /// The column that only its numbers show to be a scale.
     pub likely_scale: Option<usize>,
+    /// Those with no role that may yet speak of a scale.
+    pub unknown: Vec<usize>,
 }
 
 impl<'a> Columns<'a> {
@@ -219,7 +262,10 @@ impl<'a> Columns<'a> {
                     Role::Access
                 }
                 Role::Table | Role::Length
-                    if mostly(&|cell| types::parse(cell).is_some()) && mostly(&is_word) =>
+                    if mostly(&|cell| {
+                        types::parse(cell).is_some()
+                            && (is_word(cell) || cell.starts_with(char::is_alphabetic))
+                    }) =>
                 {
                     Role::Type
                 }
@@ -237,23 +283,39 @@ impl<'a> Columns<'a> {
             })
         };
         let mut roles: Vec<Option<Role>> = header.cells.iter().enumerate().map(role).collect();
+        for column in 0..roles.len() {
+            match (roles[column], &squeezed(header.cell(column))[..]) {
+                (Some(_), "decimal" | "dezimal") if restates_address(&roles, column, rows) => {
+                    roles[column] = Some(Role::Address)
+                }
+                (Some(_), "bits") if gives_widths(&roles, column, rows) => {
+                    roles[column] = Some(Role::Length)
+                }
+                _ => {}
+            }
+        }
         if !roles.contains(&Some(Role::Address)) {
             roles
                 .iter_mut()
                 .filter(|role| **role == Some(Role::Offset))
                 .for_each(|role| *role = Some(Role::Address));
         }
-        let may_be_scale = |&column: &usize| {
+        let is_unknown = |&column: &usize| {
             let name = header.cell(column);
             roles[column].is_none()
                 && !is_skipped(name)
                 && !words_of(name).iter().any(|word| HARMLESS.contains(&&word[..]))
-                && are_powers_of_ten(rows.iter().map(|row| row.cell(column)))
         };
-        let likely_scale =
-            (0..roles.len()).find(may_be_scale).filter(|_| !roles.contains(&Some(Role::Scale)));
+        let unknown: Vec<usize> = (0..roles.len()).filter(is_unknown).collect();
+        let may_be_scale =
+            |&column: &usize| are_powers_of_ten(rows.iter().map(|row| row.cell(column)));
+        let likely_scale = unknown
+            .iter()
+            .copied()
+            .find(may_be_scale)
+            .filter(|_| !roles.contains(&Some(Role::Scale)));
         likely_scale.into_iter().for_each(|column| roles[column] = Some(Role::Scale));
-        Self { header, roles, likely_scale }
+        Self { header, roles, likely_scale, unknown }
     }
 
     /// The headers of the columns that are not read.

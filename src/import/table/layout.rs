@@ -1,7 +1,8 @@
-//! Undoing what makes a table easy on the eye: headers of two rows, and ditto marks.
+//! Undoing what makes a table easy on the eye: headers of two rows, ditto marks, and rows that
+//! go on from the one above.
 
-use super::columns::{holds_a_number, is_header, role_of};
-use crate::import::grid::Row;
+use super::columns::{Role, holds_a_number, is_header, role_of};
+use crate::import::grid::{Row, tidy};
 
 const DITTO: [&str; 9] = ["〃", "\"", "'", "”", "“", "„", "-\"-", "ditto", "同上"];
 
@@ -12,6 +13,51 @@ pub fn flatten(rows: &mut Vec<Row>) {
             if DITTO.iter().any(|mark| rows[at].cell(column).eq_ignore_ascii_case(mark)) {
                 rows[at].cells[column] = rows[at - 1].cell(column).to_owned();
             }
+        }
+    }
+    let mut roles: Vec<Option<Role>> = Vec::new();
+    for mut row in std::mem::take(rows) {
+        if is_header(&row) {
+            roles = row.cells.iter().map(|name| role_of(name)).collect();
+        } else if let Some(above) = rows.last_mut().filter(|above| holds_a_number(above)) {
+            if let Some(column) = continued_note(&roles, &row) {
+                above.cells.resize(above.cells.len().max(column + 1), String::new());
+                let note = format!("{}; {}", above.cell(column), row.cell(column));
+                above.cells[column] = tidy(note.trim_start_matches("; "));
+                continue;
+            }
+            inherit_register(&roles, above, &mut row);
+        }
+        rows.push(row);
+    }
+}
+
+/// The column, if the row has nothing but more of a note.
+fn continued_note(roles: &[Option<Role>], row: &Row) -> Option<usize> {
+    let column = row.cells.iter().position(|cell| !cell.is_empty())?;
+    let is_note = match roles.get(column).copied().flatten()? {
+        Role::Remark | Role::Values => true,
+        Role::Description => roles[..column].contains(&Some(Role::Name)),
+        _ => false,
+    };
+    (is_note && row.filled().count() == 1).then_some(column)
+}
+
+/// Of the bits of one register, only the first may say which register that is.
+fn inherit_register(roles: &[Option<Role>], above: &Row, row: &mut Row) {
+    let columns = |wanted: &'static [Role]| {
+        (0..roles.len())
+            .filter(move |&column| roles[column].is_some_and(|role| wanted.contains(&role)))
+    };
+    if columns(&[Role::Bit]).all(|column| row.cell(column).is_empty())
+        || columns(&[Role::Address]).any(|column| !row.cell(column).is_empty())
+    {
+        return;
+    }
+    row.cells.resize(row.cells.len().max(roles.len()), String::new());
+    for column in columns(&[Role::Address, Role::Table, Role::Function, Role::Slave]) {
+        if row.cell(column).is_empty() {
+            row.cells[column] = above.cell(column).to_owned();
         }
     }
 }

@@ -1,12 +1,16 @@
 //! Makers' tables: a header row, and a row for each register.
 
 mod addresses;
-mod clues;
 mod codings;
 mod columns;
+mod factor_rows;
+mod halves;
 mod layout;
+mod neighbours;
 mod numbers;
+mod prose;
 mod questions;
+mod ranges;
 mod reader;
 mod rows;
 mod scales;
@@ -58,6 +62,7 @@ pub fn read(mut sheets: Vec<Sheet>, choices: &Choices) -> Result<Listing> {
     questions::check(&readers)?;
     let mut listing = Listing::default();
     readers.iter().for_each(|reader| reader.add_all(&mut listing));
+    halves::join_or_leave_out(&mut listing);
     listing.numbering = readers.first().and_then(|reader| match reader.addresses.base? {
         Base::Wire => reader.addresses.is_hex.then_some(Numbering::Hex),
         Base::OneBased => (!reader.addresses.is_hex).then_some(Numbering::OneBased),

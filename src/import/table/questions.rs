@@ -6,7 +6,7 @@ use super::addresses::modicon;
 use super::reader::Reader;
 use super::scales::Factor;
 use crate::error::{Error, Result};
-use crate::import::draft::{Base, Scale};
+use crate::import::draft::{Base, Scale, TableName};
 use crate::import::grid::Row;
 use crate::text::{self, printable, shortened};
 
@@ -22,6 +22,7 @@ struct Question {
 
 pub fn check(readers: &[Reader]) -> Result<()> {
     readers.iter().try_for_each(check_modicon)?;
+    check_coils(readers)?;
     let asks: [fn(&Reader) -> Option<Question>; 5] = [radix, base, table, direction, size];
     let questions: Vec<Question> =
         asks.into_iter().filter_map(|ask| readers.iter().find_map(ask)).collect();
@@ -51,6 +52,20 @@ fn check_modicon(reader: &Reader) -> Result<()> {
             .with_help(format!("if they are sent as they are, use --addresses wire. If {number} is address 0, take that off each number first."))),
         None => Ok(()),
     }
+}
+
+/// Modicon numbers give the table, which must not overrule `--table` for a whole list.
+fn check_coils(readers: &[Reader]) -> Result<()> {
+    let is_misread = |reader: &Reader| {
+        reader.addresses.base == Some(Base::Modicon)
+            && reader.choices.table.is_some_and(|table| table != TableName::Coil)
+            && reader.numbers.last().is_some_and(|number| *number < 10_000)
+    };
+    if !readers.iter().all(is_misread) {
+        return Ok(());
+    }
+    Err(Error::invalid("as Modicon numbers, all of its addresses would be coils")
+        .with_help("if its first register is number 1, use --addresses one-based."))
 }
 
 fn row_words(reader: &Reader, row: &Row, what: &str) -> String {
@@ -167,7 +182,7 @@ fn size(reader: &Reader) -> Option<Question> {
     ];
     Some(Question {
         flag: "--type",
-        about: row_words(reader, row, "has no type, and the rows lie two registers apart"),
+        about: row_words(reader, row, "has no type, and the rows leave room for two registers"),
         ways: ways.map(|(value, meaning)| (value, meaning.into())).into(),
     })
 }

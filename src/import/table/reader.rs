@@ -2,9 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use rust_decimal::Decimal;
+
 use super::addresses::Addresses;
-use super::clues::Siblings;
 use super::columns::Role;
+use super::factor_rows::FactorRows;
+use super::neighbours;
 use super::numbers::Marks;
 use super::scales::Scales;
 use super::section::{Entry, Section};
@@ -34,7 +37,14 @@ pub struct Reader<'a> {
     pub first_bit: u32,
     /// Its addresses end in `.11` and the like, so `.1` may be a `.10` that a spreadsheet has cut.
     pub cuts_bit_ten: bool,
-    pub siblings: Siblings<'a>,
+    /// All in `.0`, for one, as a spreadsheet may write whole numbers.
+    pub addresses_end_alike: bool,
+    pub factor_rows: FactorRows<'a>,
+    /// The lines of rows that only stand for a further register of the row above.
+    pub continuations: BTreeSet<usize>,
+    /// The lines of rows that lie as a value of two registers would.
+    pub may_be_wide: BTreeSet<usize>,
+    pub is_sunspec: bool,
 }
 
 impl<'a> Reader<'a> {
@@ -54,15 +64,10 @@ impl<'a> Reader<'a> {
         };
         let by_header = columns.first(Role::Length).and_then(|column| {
             let says = |words: &[&str]| columns.says(column, words);
-            says(&["bytes", "byte"]).then_some(2).or(says(&[
-                "registers",
-                "register",
-                "regs",
-                "words",
-                "len",
-                "count",
-            ])
-            .then_some(1))
+            says(&["bytes", "byte"])
+                .then_some(2)
+                .or(says(&["registers", "register", "regs", "words", "len", "count"]).then_some(1))
+                .or(says(&["bits", "bit"]).then_some(16))
         });
         let fits_length = |unit| {
             let sizes = typed.iter().filter_map(|(row, named)| {
@@ -106,18 +111,19 @@ impl<'a> Reader<'a> {
         let offset_marks = Marks::of(section.rows().flat_map(|row| {
             [Role::Offset, Role::Scale].into_iter().flat_map(|role| columns.cells(row, role))
         }));
-        let distance = |row: &Row| {
-            offset_marks.number(columns.cell(row, Role::Offset)?)?.checked_sub(number(row)?.into())
+        let place = |row: &Row| {
+            Some((
+                Decimal::from(number(row)?),
+                offset_marks.number(columns.cell(row, Role::Offset)?)?,
+            ))
         };
-        let distances: Vec<_> = section
-            .rows()
-            .take(200)
-            .filter_map(|row| Some((number(row)?, distance(row)?)))
-            .collect();
-        let keep_step: Vec<bool> = distances
+        let places: Vec<_> = section.rows().take(200).filter_map(place).collect();
+        // They count registers, or bytes.
+        let keep_step: Vec<bool> = places
             .windows(2)
-            .filter(|pair| pair[0].0 != pair[1].0)
-            .map(|pair| pair[0].1 == pair[1].1)
+            .map(|pair| (pair[1].0 - pair[0].0, pair[1].1.checked_sub(pair[0].1)))
+            .filter(|(step, _)| !step.is_zero())
+            .map(|(step, rise)| rise == Some(step) || rise == Some(step + step))
             .collect();
         let has_bit = |bit: &str| {
             section
@@ -130,6 +136,7 @@ impl<'a> Reader<'a> {
             .filter_map(|row| Some(addresses.cell(row).rsplit_once('.')?.1))
             .filter(|ending| ending.parse::<u8>().is_ok())
             .collect();
+        let (continuations, may_be_wide) = neighbours::of(section, choices.data_type, number);
         Self {
             length_unit: likeliest(&fits_length)
                 .or(by_header)
@@ -143,7 +150,17 @@ impl<'a> Reader<'a> {
             first_bit: u32::from(has_bit("16") && has_bit("15") && !has_bit("0")),
             cuts_bit_ten: endings.iter().any(|ending| ending.len() == 2)
                 && !endings.iter().any(|ending| ending.len() == 1 && *ending > "1"),
-            siblings: Siblings::of(section, number),
+            addresses_end_alike: section
+                .rows()
+                .filter_map(|row| addresses.written(row).ok())
+                .all(|written| written.bit == Some((0, false))),
+            factor_rows: FactorRows::of(section),
+            continuations,
+            may_be_wide,
+            is_sunspec: section
+                .rows()
+                .flat_map(|row| columns.cells(row, Role::Type))
+                .any(|cell| squeezed(cell) == "sunssf"),
             scales: Scales::of(section, choices),
             section,
             choices,
@@ -154,6 +171,14 @@ impl<'a> Reader<'a> {
 
     pub fn cell<'r>(&self, row: &'r Row, role: Role) -> Option<&'r str> {
         self.section.columns.cell(row, role)
+    }
+
+    /// The cells in which a row says things in words.
+    pub fn texts<'r>(&self, row: &'r Row) -> impl Iterator<Item = &'r str> {
+        let columns = &self.section.columns;
+        let roles = [Role::Name, Role::Description, Role::Remark, Role::Values, Role::Unit];
+        let known = roles.into_iter().flat_map(move |role| columns.cells(row, role));
+        known.chain(columns.unknown.iter().map(|&column| row.cell(column)))
     }
 
     /// How to say that a column which was taken for the scale is none.
@@ -174,7 +199,7 @@ impl<'a> Reader<'a> {
         self.choices.data_type.is_none()
             && self.section.rows().all(says_nothing)
             && steps().all(|step| step % 2 == 0)
-            && steps().filter(|step| *step == 2).count() > 1
+            && steps().filter(|step| *step % 10 != 0).count() > 1
     }
 
     /// Where the row itself, or the title above it, says.

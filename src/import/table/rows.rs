@@ -1,21 +1,25 @@
 //! From a row of a table to a point, or to the reason why it cannot be one.
 
-use super::clues;
+use std::collections::BTreeMap;
+
 use super::columns::Role;
+use super::prose;
 use super::reader::Reader;
 use super::scales::{Factor, in_format, split_unit};
 use super::section::Entry;
 use super::types;
 use super::words::{self, squeezed};
-use crate::import::draft::{Coding, Direction, Draft, Listing, Reason, Scale, unknown};
+use crate::import::draft::{Coding, Direction, Draft, Listing, NO_VALUE, Reason, Scale, unknown};
 use crate::import::grid::Row;
 use crate::profile::Access;
 
 const ADDED: &str = "an offset is taken to be added after the scale";
+const UNLIMITED: &str = "a range that could mean raw or scaled values, or that is no plain range, does not limit writes. Give such points `min` and `max`";
 
 impl<'a> Reader<'a> {
     pub fn add_all(&self, listing: &mut Listing) {
-        for entry in &self.section.entries {
+        let entries = self.section.entries.iter();
+        for entry in entries.filter(|entry| !self.continuations.contains(&entry.row.line)) {
             let mut notes = Vec::new();
             let draft = self.draft(entry, &mut notes);
             notes.into_iter().filter(|_| draft.is_ok()).for_each(|note| listing.note(note));
@@ -65,14 +69,16 @@ impl<'a> Reader<'a> {
             self.coding(row, written, notes)?
         };
         let unit = self.scale(row, &mut coding, notes)?;
-        let halves = ["highword", "lowword", "hiword", "loword", "msw", "lsw"];
-        if coding.registers() == 1
-            && (coding.is_scaled() || !unit.is_empty())
-            && (halves.iter().any(|half| squeezed(name).ends_with(half))
-                || self.siblings.is_half(name, written.number))
-        {
-            return Err("it is half of a value: describe the two as one of 32 bits".into());
-        }
+        self.fit_sign_to_range(row, &mut coding)?;
+        coding.sentinels = self.sentinels(row, &coding, !unit.is_empty());
+        let (access, limits) = (self.access(row), self.limits(row, &coding));
+        let is_ranged = [Role::Values, Role::Least, Role::Most]
+            .into_iter()
+            .any(|role| self.cell(row, role).is_some());
+        let is_unlimited = is_ranged && limits.is_none() && coding.switch.is_none();
+        notes.extend(
+            (is_unlimited && access != Access::Read && self.choices.writable).then_some(UNLIMITED),
+        );
         let is_counted =
             coding.data_type.is_integer() && coding.switch.is_none() && !coding.is_scaled();
         let lists = [Role::Values, Role::Unit, Role::Description, Role::Remark]
@@ -81,6 +87,7 @@ impl<'a> Reader<'a> {
         let meanings = lists
             .map(words::meanings)
             .find(|meanings| is_counted && !meanings.is_empty())
+            .filter(|_| coding.sentinels.is_empty())
             .unwrap_or_default();
         let remark = [Role::Name, Role::Description, Role::Remark]
             .into_iter()
@@ -97,7 +104,8 @@ impl<'a> Reader<'a> {
                     entry.heading
                 })
                 .to_owned(),
-            access: self.access(row),
+            access,
+            limits,
             owner: (String::new(), self.cell(row, Role::Slave).and_then(|unit| unit.parse().ok())),
             unit,
             meanings,
@@ -188,8 +196,10 @@ impl<'a> Reader<'a> {
             && self.scales.is_blank(row)
         {
             coding.exponent_from =
-                self.siblings.factor_for(row, self.section.name(row), !unit.is_empty())?;
-            self.check_for_unread_scale(row, coding)?;
+                self.factor_rows.factor_for(row, self.section.name(row), !unit.is_empty())?;
+            if coding.exponent_from.is_none() {
+                self.check_for_unread_scale(row, !unit.is_empty())?;
+            }
         }
         let offsets = self
             .section
@@ -206,24 +216,61 @@ impl<'a> Reader<'a> {
                 .ok_or_else(|| unknown("offset", cell))?;
             notes.extend((!coding.offset.is_zero()).then_some(ADDED));
         }
-        Ok(unit)
+        match self.texts(row).find(|text| coding.offset.is_zero() && prose::tells_of_offset(text)) {
+            Some(text) => Err(unread("an offset", text)),
+            None => Ok(unit),
+        }
     }
 
     /// For a whole number that no cell gives a scale.
-    fn check_for_unread_scale(&self, row: &Row, coding: &Coding) -> Reason<()> {
+    fn check_for_unread_scale(&self, row: &Row, has_unit: bool) -> Reason<()> {
         let columns = &self.section.columns;
-        let texts = [Role::Name, Role::Description, Role::Remark, Role::Values]
-            .into_iter()
-            .flat_map(|role| columns.cells(row, role));
-        let telling =
-            texts.filter(|text| clues::tells_of_scale(text) && words::meanings(text).is_empty());
-        let ranges = columns.cells(row, Role::Values).filter(|range| clues::has_fraction(range));
-        match telling.chain(ranges).next().filter(|_| !coding.is_scaled()) {
-            Some(text) => Err(format!(
-                "`{}` speaks of a scale, and no column gives it",
-                crate::text::shortened(text, 60)
-            )),
+        let ranges = || {
+            [Role::Values, Role::Least, Role::Most]
+                .into_iter()
+                .flat_map(|role| columns.cells(row, role))
+        };
+        let tells = |text: &&str| {
+            (prose::tells_of_scale(text)
+                || prose::is_below_one(text)
+                || prose::restates_range(text))
+                && words::meanings(text).is_empty()
+        };
+        let by_range = ranges().find(|range| prose::has_fraction(range)).or(ranges()
+            .last()
+            .filter(|_| self.range(row).is_some_and(|range| range.has_decimals)));
+        // Beside a column of scales, a title only explains that column.
+        let by_title =
+            self.section.scale_remark.filter(|_| has_unit && columns.first(Role::Scale).is_none());
+        match self.texts(row).find(tells).or(by_range).or(by_title) {
+            Some(text) => Err(unread("a scale", text)),
             None => Ok(()),
         }
     }
+
+    /// The bit patterns of a measurement that are none.
+    fn sentinels(&self, row: &Row, coding: &Coding, has_unit: bool) -> Vec<(i128, String)> {
+        let is_whole = coding.bits.is_none() && coding.switch.is_none();
+        if !is_whole || types::with_other_sign(coding.data_type).is_none() {
+            return Vec::new();
+        }
+        let (size, named) = (1i128 << coding.width(), self.cell(row, Role::Type).map(squeezed));
+        // SunSpec's "not implemented". That of an accumulator is 0, which is a value too.
+        if self.is_sunspec && named.is_some_and(|name| !name.starts_with("acc")) {
+            let code = if coding.data_type.is_signed() { size / 2 } else { size - 1 };
+            return vec![(code, NO_VALUE.into())];
+        }
+        let codes = self
+            .texts(row)
+            .filter(|_| has_unit || coding.is_scaled())
+            .flat_map(prose::codes_for_no_value);
+        let fitting = codes.filter(|(code, _)| (-size / 2..size).contains(code));
+        let by_bits: BTreeMap<_, _> =
+            fitting.map(|(code, meaning)| (code.rem_euclid(size), meaning)).collect();
+        by_bits.into_iter().collect()
+    }
+}
+
+fn unread(what: &str, text: &str) -> String {
+    format!("`{}` speaks of {what}, and no column gives it", crate::text::shortened(text, 60))
 }

@@ -61,6 +61,18 @@ fn power_of_ten(exponent: Decimal) -> Option<Scale> {
     }
 }
 
+/// `10 = 1 Hz`, either way round: the side with the unit is the value.
+fn equation(cell: &str) -> Option<(Scale, String)> {
+    let (left, right) = cell.split_once('=')?;
+    let read = |raw: &str, value: &str| {
+        let (Scale(above, below), unit) = split_unit(value.trim()).ok()?;
+        let is_amount = !unit.is_empty() && value.trim().starts_with(|c: char| c.is_ascii_digit());
+        let scale = Scale::new(above, below.checked_mul(Marks::default().number(raw)?)?)?;
+        is_amount.then_some((scale, unit))
+    };
+    read(left, right).or_else(|| read(right, left))
+}
+
 impl Column {
     fn new(section: &Section, index: usize) -> Self {
         let (says, cells) = (
@@ -96,6 +108,9 @@ impl Column {
 
     /// A cell such as `0.1 V`.
     fn with_unit(&self, cell: &str) -> Option<(Scale, String)> {
+        if let Some(equation) = equation(cell) {
+            return Some(equation);
+        }
         let is_step = |scale: &Scale| {
             self.gives_units
                 || cell.starts_with(['0', '1']) && (self.is_fineness || scale.0 < scale.1)
@@ -191,8 +206,18 @@ impl Scales {
             let with_unit = || Some(Factor::Settled(column.with_unit(cell)?.0));
             column.factor(cell).or_else(with_unit).ok_or_else(|| unknown("scale", cell))
         };
+        let has_two_kinds = [true, false]
+            .iter()
+            .all(|fine| cells.clone().any(|(column, _)| column.is_fineness == *fine));
         let mut factors = cells.map(read).collect::<Result<Vec<_>, _>>()?;
-        factors.retain(|factor| *factor != Factor::Settled(Scale::ONE));
+        // A multiplier of 1 leaves the matter to the divisor. Beside a resolution, it is the scale.
+        factors.retain(|factor| has_two_kinds || *factor != Factor::Settled(Scale::ONE));
+        if let [Factor::Open(open), Factor::Settled(settled)]
+        | [Factor::Settled(settled), Factor::Open(open)] = factors[..]
+            && [Some(open), open.inverse()].contains(&Some(settled))
+        {
+            return Ok(Factor::Settled(settled));
+        }
         factors.dedup();
         match factors.pop() {
             Some(_) if !factors.is_empty() => Err("it has two scales".into()),
@@ -263,12 +288,26 @@ pub fn split_unit(cell: &str) -> Result<(Scale, String), String> {
         let (unit, digits) = cell.rsplit_once('/')?;
         Some((Scale::new(Decimal::ONE, number(digits.trim())?)?, unit.trim()))
     };
+    // `V x10` could be meant either way, but nobody stores a tenth of a value as `x0.1`.
+    let times = || {
+        let (before, after) = cell
+            .split_once(['x', '×', '*'])
+            .filter(|(_, after)| after.trim_start().starts_with('0'))?;
+        let unit = after.trim_start().trim_start_matches(is_numeric);
+        let scale = Scale::new(number(after[..after.len() - unit.len()].trim())?, Decimal::ONE)?;
+        match (before.trim(), unit.trim()) {
+            ("", unit) | (unit, "") => Some((scale, unit)),
+            _ => None,
+        }
+    };
     let is_bare = |unit: &str| {
         !unit.starts_with(['x', '×', '-', '~'])
             && split_unit(unit).is_ok_and(|(scale, rest)| scale == Scale::ONE && rest == unit)
     };
-    let split =
-        leading().or_else(trailing).filter(|(_, unit)| unit.len() < cell.len() && is_bare(unit));
+    let split = leading()
+        .or_else(trailing)
+        .or_else(times)
+        .filter(|(_, unit)| unit.len() < cell.len() && is_bare(unit));
     split
         .map(|(scale, unit)| (scale, text::shortened(unit, LONGEST_UNIT)))
         .ok_or_else(|| unknown("unit", cell))

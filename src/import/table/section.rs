@@ -1,6 +1,7 @@
 //! The rows under one header.
 
 use super::columns::{Columns, Role, is_header};
+use super::prose;
 use super::words::table_in_title;
 use crate::frame::Table;
 use crate::import::draft::Place;
@@ -19,6 +20,8 @@ pub struct Section<'a> {
     pub sheet: &'a str,
     pub columns: Columns<'a>,
     pub entries: Vec<Entry<'a>>,
+    /// A title or a footnote of its sheet that speaks of a scale.
+    pub scale_remark: Option<&'a str>,
 }
 
 impl<'a> Section<'a> {
@@ -27,18 +30,24 @@ impl<'a> Section<'a> {
         let (mut table, mut heading) = (table_in_title(&sheet.name), "");
         for row in &sheet.rows {
             let filled: Vec<&str> = row.filled().collect();
-            let is_title = filled.len() == 1
-                && filled[0].contains(char::is_alphabetic)
-                && !filled[0].starts_with("0x");
+            let is_title = filled[0].contains(char::is_alphabetic)
+                && !filled[0].starts_with("0x")
+                && (filled.len() == 1
+                    || filled.len() <= 3
+                        && table_in_title(filled[0]).is_some()
+                        && !filled
+                            .iter()
+                            .any(|cell| cell.starts_with(|c: char| c.is_ascii_digit())));
             if is_header(row) {
                 // A table that runs over several pages repeats its header.
                 if parts.last().is_none_or(|(header, _)| !header.filled().eq(row.filled())) {
                     parts.push((row, Vec::new()));
                 }
             } else if is_title || filled[0].starts_with('#') && filled[0].contains(' ') {
-                let speaks_of_tables = ["register", "coil", "discrete"]
-                    .iter()
-                    .any(|word| filled[0].to_lowercase().contains(word));
+                let speaks_of_tables =
+                    ["register", "coil", "discrete", "analog input", "read only", "read-only"]
+                        .iter()
+                        .any(|word| filled[0].to_lowercase().contains(word));
                 let named = table_in_title(filled[0]).filter(|_| filled[0].len() < 80);
                 // Under a title that names another table in words unknown here, the last one does not hold.
                 table = named.or(table.filter(|_| !speaks_of_tables || parts.is_empty()));
@@ -51,13 +60,16 @@ impl<'a> Section<'a> {
                 entries.push(Entry { row, table, heading });
             }
         }
+        let mut lone_cells =
+            sheet.rows.iter().filter(|row| row.filled().count() == 1).flat_map(Row::filled);
+        let scale_remark = lone_cells.find(|text| prose::names_scale(text));
         let section = |(header, entries): (&'a Row, Vec<Entry<'a>>)| {
             let columns = Columns::of(
                 header,
                 &Vec::from_iter(entries.iter().map(|entry| entry.row)),
                 skipped,
             );
-            Self { sheet: if several { &sheet.name } else { "" }, columns, entries }
+            Self { sheet: if several { &sheet.name } else { "" }, columns, entries, scale_remark }
         };
         parts
             .into_iter()

@@ -84,8 +84,36 @@ pub fn parse(cell: &str) -> Option<Named> {
         "uint8le" => field(DataType::U16, 8, Some(8)),
         "int8be" => field(DataType::I16, 8, Some(0)),
         "int8le" => field(DataType::I16, 8, Some(8)),
-        _ => bit_count(&name).or_else(|| with_order(&name, cell)),
+        _ => bit_count(&name).or_else(|| spelt_out(&name)).or_else(|| with_order(&name, cell)),
     }
+}
+
+/// `Signed 16-bit int`, `Int16 (signed)` and `Unsigned word`.
+fn spelt_out(name: &str) -> Option<Named> {
+    let letter = if name.contains("unsigned") { "u" } else { "s" };
+    let fillers = ["unsigned", "signed", "integer", "int", "bits", "bit", "value"];
+    let size = fillers.iter().fold(name.to_owned(), |rest, filler| rest.replacen(filler, "", 1));
+    let bits = match size.strip_prefix(letter).unwrap_or(&size) {
+        "word" => "16",
+        "dword" | "doubleword" => "32",
+        bits => bits,
+    };
+    let data_type = exact(&format!("{letter}{bits}")).filter(|own| own.is_integer())?;
+    (name.contains("signed") || name.contains("int")).then_some(Named::Exact(data_type, None))
+}
+
+/// Whether it gives a size, and leaves the sign and the coding to custom.
+pub fn is_vague(cell: &str) -> bool {
+    let name = squeezed(cell);
+    let words = ["word", "dword", "qword", "int", "integer", "long", "short", "hex"];
+    words.contains(&&name[..]) || name.trim_end_matches("eger").ends_with("bitint")
+}
+
+pub fn with_other_sign(data_type: DataType) -> Option<DataType> {
+    use DataType::{I16, I32, I64, U16, U32, U64};
+    [[U16, I16], [U32, I32], [U64, I64]]
+        .into_iter()
+        .find_map(|pair| pair.iter().position(|own| *own == data_type).map(|at| pair[1 - at]))
 }
 
 /// `7BIT`, `8SBIT` and `8SMBIT`: unsigned, signed, and with sign and magnitude.

@@ -22,7 +22,24 @@ pub fn is_reserved(name: &str) -> bool {
 
 /// The table that a title or a sheet's name speaks of, if it speaks of one alone.
 pub fn table_in_title(title: &str) -> Option<Table> {
-    let title = squeezed(title);
+    table_by_name(&squeezed(title)).or_else(|| {
+        let lower = title.to_lowercase();
+        let (_, codes) = ["function", "funktion", "fc", "功能码"]
+            .iter()
+            .find_map(|mark| lower.split_once(mark))?;
+        let codes = codes.trim_start_matches(|c: char| " :=scode".contains(c));
+        // A bare digit may count the functions of the device.
+        let is_code = codes.starts_with('0')
+            || lower.contains("code")
+            || lower.contains("fc")
+            || lower.contains('(');
+        functions(codes)
+            .filter(|_| is_code && codes.starts_with(|c: char| c.is_ascii_digit()))
+            .map(|(table, _)| table)
+    })
+}
+
+fn table_by_name(title: &str) -> Option<Table> {
     let marks = [
         ("holding", Table::Holding),
         ("inputreg", Table::Input),
@@ -34,7 +51,7 @@ pub fn table_in_title(title: &str) -> Option<Table> {
         title.contains(mark)
             && (mark != "coil"
                 || title.starts_with("coils")
-                || ["coil", "coilstatus"].contains(&&title[..]))
+                || ["coil", "coilstatus"].contains(&title))
             && (mark != "holding" || title.contains("holdingreg") || title == mark)
     };
     let mut named = marks.into_iter().filter(|(mark, _)| is_meant(mark));
@@ -54,7 +71,7 @@ pub fn table(cell: &str) -> Option<Table> {
         "input" | "ir" | "ireg" | "3x" | "3xxxx" | "eingangsregister" => Some(Table::Input),
         "coil" | "coils" | "0x" | "0xxxx" | "co" => Some(Table::Coil),
         "discrete" | "di" | "1x" | "1xxxx" | "inputstatus" => Some(Table::Discrete),
-        _ => table_in_title(cell),
+        other => table_by_name(other),
     }
 }
 
