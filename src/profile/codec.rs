@@ -180,12 +180,21 @@ impl Codec {
         Some(if amount.is_zero() { amount.abs() } else { amount })
     }
 
+    /// What the device holds, however few decimals are shown.
+    pub fn unrounded(&self, raw: &Raw) -> Option<Decimal> {
+        Self { decimals: None, ..self.clone() }.amount(raw)
+    }
+
+    pub fn step(&self) -> Decimal {
+        self.scale.checked_div(self.divisor).unwrap_or_default().abs()
+    }
+
     /// The decimals that tell one raw step from the next.
     fn places(&self) -> u32 {
         let of_scale = if self.divisor == Decimal::ONE {
             self.scale.scale()
         } else {
-            let step = self.scale.checked_div(self.divisor).unwrap_or_default().abs();
+            let step = self.step();
             (0..Decimal::MAX_SCALE)
                 .find(|&places| Decimal::new(1, places) < step)
                 .unwrap_or(Decimal::MAX_SCALE)

@@ -99,12 +99,11 @@ impl Codec {
         }
         let (least, most) = self.storage.integer_range();
         let nearest = Raw::Int(steps.round().mantissa().clamp(least, most));
-        let unrounded = Self { decimals: None, ..self.clone() };
-        if [self, &unrounded].iter().any(|codec| codec.amount(&nearest) == Some(amount)) {
+        if [self.amount(&nearest), self.unrounded(&nearest)].contains(&Some(amount)) {
             return Ok(nearest);
         }
         let below = steps.floor().mantissa();
-        match [below, below + 1].map(|code| unrounded.amount(&Raw::Int(code))) {
+        match [below, below + 1].map(|code| self.unrounded(&Raw::Int(code))) {
             [Some(one), Some(other)] if (least..most).contains(&below) => {
                 Err(too_fine(typed, one.min(other), one.max(other)))
             }

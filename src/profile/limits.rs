@@ -54,8 +54,15 @@ impl Profile {
             Form::Choice(list) => list.by_value(raw, codec.storage).is_some(),
             _ => match (self.bounds(id, state), codec.amount(raw)) {
                 ([None, None], _) => true,
-                ([min, max], Some(amount)) => {
-                    min.is_none_or(|min| amount >= min) && max.is_none_or(|max| amount <= max)
+                ([min, max], Some(shown)) => {
+                    let is_within = |amount: Decimal, slack: Decimal| {
+                        min.is_none_or(|min| amount.saturating_add(slack) >= min)
+                            && max.is_none_or(|max| amount.saturating_sub(slack) <= max)
+                    };
+                    // Rounding may hide only the step that is nearest to a limit.
+                    let slack = codec.step() / Decimal::TWO;
+                    is_within(shown, Decimal::ZERO)
+                        && codec.unrounded(raw).is_some_and(|held| is_within(held, slack))
                 }
                 (_, None) => false,
             },

@@ -44,10 +44,7 @@ impl Archive {
     }
 
     pub(super) fn on(connection: Connection, path: &Path) -> Result<Self> {
-        let sources = connection
-            .prepare(Source::SELECT)
-            .and_then(|mut select| select.query_map([], Source::from_row)?.collect());
-        let sources = sources.map_err(|cause| file::sql_error(path, &cause))?;
+        let sources = Source::all(&connection).map_err(|cause| file::sql_error(path, &cause))?;
         let now = jiff::Timestamp::now().as_millisecond();
         Ok(Self {
             connection,

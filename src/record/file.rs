@@ -12,6 +12,8 @@ use crate::text::file::cannot;
 
 const APPLICATION_ID: [u8; 4] = *b"RTUC";
 const FORMAT: u32 = 1;
+/// Readers do without them. `unwatched` has the devices whose profile marks nothing as a fault.
+const OPTIONAL_TABLES: &str = "CREATE TABLE IF NOT EXISTS unwatched (device INTEGER PRIMARY KEY);";
 /// How long to wait for another program's write to the file.
 const BUSY_WAIT: Duration = Duration::from_secs(2);
 
@@ -75,11 +77,11 @@ pub fn open_to_write(path: &Path) -> Result<Connection> {
 
 pub fn create_tables(connection: &Connection) -> rusqlite::Result<()> {
     if connection.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))? == FORMAT {
-        return Ok(());
+        return connection.execute_batch(OPTIONAL_TABLES);
     }
     let (id, tables) = (u32::from_be_bytes(APPLICATION_ID), include_str!("schema.sql"));
     connection.execute_batch(&format!(
-        "BEGIN; PRAGMA application_id = {id}; PRAGMA user_version = {FORMAT};\n{tables} COMMIT"
+        "BEGIN; PRAGMA application_id = {id}; PRAGMA user_version = {FORMAT};\n{tables} {OPTIONAL_TABLES} COMMIT"
     ))
 }
 

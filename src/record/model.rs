@@ -25,12 +25,24 @@ pub struct Source {
     pub due: Millis,
     /// Its own log as it was last read, as JSON.
     pub log: Option<String>,
+    /// False if its profile has nothing that could show a fault.
+    pub knows_faults: bool,
 }
 
 impl Source {
-    pub(super) const SELECT: &str = "SELECT id, name, profile, address, description, first_seen, last_seen, due, log FROM device ORDER BY id";
+    pub(super) fn all(connection: &rusqlite::Connection) -> rusqlite::Result<Vec<Self>> {
+        let knows_faults = if connection.table_exists(None, "unwatched")? {
+            "id NOT IN unwatched"
+        } else {
+            "true"
+        };
+        let select = format!(
+            "SELECT id, name, profile, address, description, first_seen, last_seen, due, log, {knows_faults} FROM device ORDER BY id"
+        );
+        connection.prepare(&select)?.query_map([], Self::from_row)?.collect()
+    }
 
-    pub(super) fn from_row(row: &Row) -> rusqlite::Result<Self> {
+    fn from_row(row: &Row) -> rusqlite::Result<Self> {
         Ok(Self {
             id: row.get(0)?,
             name: row.get(1)?,
@@ -41,6 +53,7 @@ impl Source {
             last_seen: time_in(row, 6)?,
             due: time_in(row, 7)?,
             log: row.get(8)?,
+            knows_faults: row.get(9)?,
         })
     }
 }

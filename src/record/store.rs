@@ -41,10 +41,7 @@ impl Store {
         };
         let first_ids = [highest("device")?, journal.last_stretch, journal.last_episode]
             .map(|id| id.saturating_add(1));
-        let sources: Vec<Source> = connection
-            .prepare(Source::SELECT)?
-            .query_map([], Source::from_row)?
-            .collect::<Result<_>>()?;
+        let sources = Source::all(&connection)?;
         let select = format!("SELECT {} FROM episode WHERE open", Episode::COLUMNS);
         let open: Vec<Episode> = connection
             .prepare(&select)?
@@ -98,6 +95,7 @@ impl Store {
                 last_seen: at.wall,
                 due: at.wall,
                 log: None,
+                knows_faults: true,
             };
             self.trackers.push(Tracker::new(source, Vec::new(), true));
             self.trackers.len() - 1
@@ -183,6 +181,12 @@ fn write_rows(transaction: &Transaction, journal: &Journal) -> Result<()> {
                 row.log
             ],
         )?;
+        let mark = if row.knows_faults {
+            "DELETE FROM unwatched WHERE device = ?"
+        } else {
+            "INSERT OR IGNORE INTO unwatched VALUES (?)"
+        };
+        run(mark, params![row.id])?;
     }
     for row in journal.stretches.values() {
         run(

@@ -54,6 +54,7 @@ impl Tracker {
     pub fn see(&mut self, sighting: &Sighting, journal: &mut Journal) {
         let (seen, now) = (&sighting.seen, sighting.at.wall);
         let is_first = self.last.is_none();
+        self.source.knows_faults = seen.record.profile.knows_faults();
         let previous = self.last.take().filter(|last| follows(last, sighting));
         let step = previous
             .as_ref()

@@ -105,3 +105,22 @@ fn the_columns_of_status_stay_where_scripts_have_them() {
     let released = "probe_1,probe_2,probe_3,state,alarms,control_output,defrost_output,fan_output,door_open,set_point,error";
     Desk::new().run("-p demo -d ascon-y39 status -f csv").exits(0).says(released);
 }
+
+#[test]
+fn history_does_not_call_a_device_sound_whose_faults_it_cannot_see() {
+    let desk = Desk::new();
+    desk.run("-p demo -d xy-md02 poll --count 1 --record plant.db").exits(0);
+    desk.run("report plant.html --history plant.db").exits(0);
+    for text in [desk.run("history plant.db").exits(0).stdout, desk.get("plant.html")] {
+        assert!(text.contains("No faults were watched for on xy-md02"), "{text}");
+        assert!(!text.contains("No fault was seen"));
+    }
+}
+
+#[test]
+fn a_plot_is_not_saved_under_the_name_of_another_format_nor_over_a_backup_with_a_typo() {
+    let desk = Desk::new();
+    desk.run("trend demo Pr1 --svg night.png").exits(2).says("night.svg");
+    desk.put("b.toml", "format = 2\nprofile = 'kiltech'\n[settings\n");
+    desk.run("-p demo scan --first --save b.toml --force").exits(2).says("is a backup");
+}

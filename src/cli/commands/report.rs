@@ -18,8 +18,6 @@ use crate::transport::PortName;
 
 /// More would bury the rest of the page.
 const MOST_PLOTS_OF_A_DEVICE: usize = 6;
-const OTHER_ENDINGS: [&str; 10] =
-    ["pdf", "doc", "docx", "odt", "rtf", "xls", "xlsx", "png", "jpg", "jpeg"];
 
 #[derive(clap::Args)]
 #[command(mut_group("part", |part| part.requires("history")))]
@@ -44,7 +42,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
-    check_name(&args.file)?;
+    Kind::Page.check_name(&args.file)?;
     let needs_device = args.history.is_none() || session.profile_if_named()?.is_some();
     let device = needs_device.then(|| session.device()).transpose()?;
     file::check_writable(&args.file, Kind::Page, Existing::Replace)?;
@@ -78,20 +76,6 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     }
     session.show(&backups::saved("the report", &args.file))?;
     Exit::unless(failure.or(report.visit.and_then(|visit| visit.device.refusal())))
-}
-
-fn check_name(path: &Path) -> Result<()> {
-    let ending = path.extension().unwrap_or_default();
-    let Some(other) = OTHER_ENDINGS.iter().find(|other| ending.eq_ignore_ascii_case(other)) else {
-        return Ok(());
-    };
-    Err(Error::invalid(format!(
-        "a report is an HTML page, which no program would open as .{other}"
-    ))
-    .with_help(format!(
-        "save it as {}. For a PDF, open that in a browser, choose Print, and save it as PDF.",
-        path.with_extension("html").display()
-    )))
 }
 
 fn recording(args: &Args, path: &Path, session: &Session) -> Result<(Timeline, Vec<Chart>)> {

@@ -132,6 +132,16 @@ fn the_example_profile_reads_every_table() {
     assert_eq!(Vec::from_iter(tables), ["coil", "discrete", "holding", "input"]);
 }
 
+#[test]
+fn rounding_lets_only_the_step_nearest_to_a_limit_past_it() {
+    for (scale, raws) in [("0.1", [99, 100, 200, 201]), ("'100/16384'", [1637, 1638, 3277, 3278])] {
+        let profile =
+            single(&format!("scale = {scale}\ndecimals = 0\naccess = 'rw'\nmin = 10\nmax = 20"));
+        let permits = |raw| profile.permits(profile.point("x").unwrap(), &Raw::Int(raw), None);
+        assert_eq!(raws.map(permits), [false, true, true, false], "{scale}");
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
 

@@ -4,7 +4,7 @@ mod runs;
 mod unseen;
 mod words;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use serde::Serialize;
 
@@ -15,7 +15,7 @@ use super::episodes::period;
 use crate::error::Result;
 use crate::output::{Style, Tone};
 use crate::record::{Archive, EpisodeKind, Millis};
-use crate::text::counted;
+use crate::text::{counted, list};
 
 /// A fault that is back within this time continues its run.
 const CALM: Millis = 30 * 60_000;
@@ -30,10 +30,21 @@ pub struct Timeline {
     pub simulated: bool,
     /// Some fault point gave no value for a time.
     pub blind: bool,
+    /// About the devices on which no fault could have been seen.
+    pub unwatched: Option<String>,
+    pub watched_any: bool,
     pub rows: Vec<Row>,
     /// Episodes that are too old to have got a row.
     pub omitted: usize,
     pub totals: Vec<Total>,
+}
+
+fn unwatched(archive: &Archive) -> Option<String> {
+    let sources = archive.sources.iter().filter(|source| !source.knows_faults);
+    let names = list(sources.map(|source| &source.name).collect::<BTreeSet<_>>());
+    (!names.is_empty()).then(|| {
+        format!("No faults were watched for on {names}: the profile marks nothing as a fault.")
+    })
 }
 
 impl Timeline {
@@ -58,6 +69,8 @@ impl Timeline {
             let continues = |run: &Run| {
                 run.oldest.first_seen - episode.until() < CALM
                     && is_undated == (run.oldest.logged && run.oldest.began.is_none())
+                    // Records that one look found are alike in all that is known of their time.
+                    && (!is_undated || run.oldest.first_seen == episode.first_seen)
             };
             match run.filter(|&run| continues(&runs[run])) {
                 Some(run) => runs[run].add_older(&episode, unseen),
@@ -80,6 +93,8 @@ impl Timeline {
                 .map(period),
             simulated: archive.simulated,
             blind,
+            watched_any: archive.sources.iter().any(|source| source.knows_faults),
+            unwatched: unwatched(archive),
             rows: arranged(runs).iter().map(|run| row(archive, run)).collect(),
             omitted,
             totals: totals.iter().map(|total| total_of(archive, total)).collect(),
@@ -138,7 +153,10 @@ impl Timeline {
                 )
             );
         }
-        if self.totals.is_empty() && self.period.is_some() {
+        if let Some(unwatched) = &self.unwatched {
+            text += &format!("\n{}", style.paragraph(Tone::Warning, "", unwatched));
+        }
+        if self.totals.is_empty() && self.period.is_some() && self.watched_any {
             let (tone, but) = if self.blind {
                 (Tone::Warning, ", but not all could be read")
             } else {
