@@ -19,10 +19,13 @@ pub enum Condition {
     Lost,
     Late,
     OtherDevicesFrame,
+    NoiseBurst,
+    EchoInBursts,
+    VeryLate,
 }
 
 impl Condition {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 13] = [
         Self::Clean,
         Self::Echo,
         Self::UsbBursts,
@@ -33,7 +36,18 @@ impl Condition {
         Self::Lost,
         Self::Late,
         Self::OtherDevicesFrame,
+        Self::NoiseBurst,
+        Self::EchoInBursts,
+        Self::VeryLate,
     ];
+
+    pub fn is_late(self) -> bool {
+        matches!(self, Self::Late | Self::VeryLate)
+    }
+
+    pub fn comes_in_bursts(self) -> bool {
+        matches!(self, Self::UsbBursts | Self::EchoInBursts)
+    }
 
     /// The pieces in which the `number`th reply comes, each after a pause.
     pub fn deliver(
@@ -49,6 +63,14 @@ impl Condition {
             (Self::UsbBursts, _) => {
                 return reply.chunks(6).map(|burst| (ms(16), burst.to_vec())).collect();
             }
+            (Self::EchoInBursts, _) => {
+                let both = [request, &reply].concat();
+                return both.chunks(6).map(|burst| (ms(16), burst.to_vec())).collect();
+            }
+            (Self::NoiseBurst, true) => {
+                return vec![(now, vec![1, 3, 0xFE, 0x55, 0xAA, 1]), (ms(5), reply)];
+            }
+            (Self::VeryLate, true) => return vec![(ms(900), reply)],
             (Self::StrayByteBefore, _) => reply.insert(0, 0xFF),
             (Self::StrayByteAfter, _) => reply.push(0),
             (Self::BadCrc, true) => reply[4] ^= 0x10,

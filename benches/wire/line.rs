@@ -99,8 +99,9 @@ fn serve(
     let (mut request, mut last_byte) = ([0; 256], None::<Instant>);
     loop {
         // Requests that came while a late reply was held are taken one by one.
-        let size =
-            near.read(&mut request[..if condition == Some(Condition::Late) { 8 } else { 256 }])?;
+        let size = near.read(
+            &mut request[..if condition.is_some_and(Condition::is_late) { 8 } else { 256 }],
+        )?;
         let (came, modes) = (Instant::now(), tcgetattr(&near)?);
         let odd = modes.control_modes.contains(ControlModes::PARODD);
         let parity = if !modes.input_modes.contains(InputModes::INPCK) {
@@ -140,7 +141,7 @@ fn serve(
             log.len()
         };
         // About a millisecond's worth at a time, as a quick adapter hands it over.
-        let step = if condition == Condition::UsbBursts {
+        let step = if condition.comes_in_bursts() {
             usize::MAX
         } else {
             (device.baud as usize / 9600).max(1)

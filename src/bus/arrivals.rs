@@ -28,6 +28,8 @@ pub struct Heard {
     /// One entry for each valid frame.
     pub senders: Vec<(Address, CrcOrder)>,
     pub garbled: bool,
+    /// A frame came in the time of a probe that can only answer an earlier one.
+    pub lags: bool,
     /// What came in place of a reply, if it was sound but for its address or its transaction.
     pub misfit: Option<ReplyError>,
 }

@@ -20,6 +20,8 @@ pub const BURST_PAUSE: Duration = Duration::from_millis(25);
 /// A server whose last client has just left may need a moment before it takes the next connection.
 const RECONNECT_PAUSES: [Duration; 3] =
     [Duration::from_millis(20), Duration::from_millis(100), Duration::from_millis(400)];
+/// How long one that takes a single client may go on counting the last holder as that.
+const SLOW_TO_FREE: Duration = Duration::from_secs(3);
 /// A connection that has ignored every request for this long is replaced.
 const DEAF_AFTER: Duration = Duration::from_secs(30);
 
@@ -61,6 +63,8 @@ pub struct Channel {
     /// The devices that have answered a standard read with data, on time or not.
     pub gave_standard_data: HashSet<Station>,
     unanswered_since: Option<Instant>,
+    /// When the last holder was last known to be connected.
+    vacated_at: Option<Instant>,
     is_down: bool,
     warned: bool,
 }
@@ -90,6 +94,7 @@ impl Channel {
             replies: 0,
             gave_standard_data: HashSet::new(),
             unanswered_since: None,
+            vacated_at: None,
             is_down: false,
             warned: false,
         }
@@ -101,6 +106,11 @@ impl Channel {
 
     pub fn is_modbus_tcp(&self) -> bool {
         matches!(self.port.name, PortName::ModbusTcp(_))
+    }
+
+    /// Whether a gateway that turns this process away may be doing so for the last holder's sake.
+    pub fn may_be_freeing(&self) -> bool {
+        self.is_gateway() && self.vacated_at.is_some_and(|at| at.elapsed() < SLOW_TO_FREE)
     }
 
     pub fn station(&self, target: &Target) -> Station {
@@ -147,15 +157,15 @@ impl Channel {
         let mut pauses = RECONNECT_PAUSES
             .iter()
             .take(if self.port.name.is_gateway() && !self.is_down { usize::MAX } else { 0 });
-        let claim = self.claim.insert(claim);
         loop {
-            let started = Instant::now();
-            match (self.port.open(claim, target.line, patience).await, pauses.next()) {
+            let (started, for_last_holder) = (Instant::now(), self.may_be_freeing());
+            let pause = pauses.next().or(RECONNECT_PAUSES.last().filter(|_| for_last_holder));
+            match (self.port.open(&claim, target.line, patience).await, pause) {
                 (Err(_), Some(&pause)) if started.elapsed() < pause => {
                     tokio::time::sleep(pause).await
                 }
                 (opened, _) => {
-                    self.is_down = opened.is_err();
+                    (self.is_down, self.claim) = (opened.is_err(), Some(claim));
                     // Another command may have just ended.
                     self.busy_until = if self.connections == 0 || !self.port.name.is_gateway() {
                         Instant::now()
@@ -179,10 +189,8 @@ impl Channel {
             .turn
             .as_ref()
             .and_then(|turn| serde_json::from_str::<Handover>(&turn.note()?).ok());
-        // Modbus TCP takes no turns, so its note may be stale once this process has begun.
-        if let Some(note) = note
-            .filter(|note| note.birth == self.birth && (self.claims == 1 || !self.is_modbus_tcp()))
-        {
+        if let Some(note) = note.filter(|note| note.birth == self.birth) {
+            self.vacated_at = note.connected_at();
             (self.pause_after, self.awaited_until) = (note.pause(), note.awaited_until());
             note.pass_to(&mut self.ledger);
         }
@@ -191,22 +199,17 @@ impl Channel {
 
     /// Keeps the note for the next holder true, in case this process is killed.
     pub fn update_note(&self) {
-        if !self.is_modbus_tcp() {
-            self.leave_note();
-        }
-    }
-
-    fn leave_note(&self) {
         if let Some(turn) = self.claim.as_ref().and_then(|claim| claim.turn.as_ref()) {
             let note =
                 Handover::new(&self.ledger, self.birth, self.pause_after, self.awaited_until);
+            let note = if self.line.is_some() { note.while_connected() } else { note };
             turn.leave_note(&serde_json::to_string(&note).unwrap_or_default());
         }
     }
 
     /// Closes the port, and lets the next process have it.
     pub fn release(&mut self) {
-        self.leave_note();
+        self.update_note();
         self.hang_up();
         self.claim = None;
     }
@@ -219,7 +222,7 @@ impl Channel {
 
     /// `None` if this process holds no turn that another could want.
     pub fn is_wanted(&self) -> Option<bool> {
-        let turn = self.claim.as_ref()?.turn.as_ref().filter(|_| !self.is_modbus_tcp())?;
+        let turn = self.claim.as_ref()?.turn.as_ref()?;
         Some(turn.is_wanted() || !turn.is_in_place())
     }
 

@@ -54,6 +54,11 @@ impl ReplyError {
         )
     }
 
+    /// A reply with a valid CRC shows that the line is sound, whatever else is wrong with it.
+    pub(super) fn doubts_line(&self) -> bool {
+        self.is_garbled() && !matches!(self, Self::WrongShape(_))
+    }
+
     /// Whether there was no sign of the device at all.
     pub fn is_absence(&self) -> bool {
         matches!(

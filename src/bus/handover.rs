@@ -68,6 +68,9 @@ pub struct Handover {
     pause_ms: u32,
     /// Until when a reply may be under way.
     awaited_until: Option<Moment>,
+    /// When it was written, if the port was open then.
+    #[serde(default)]
+    connected_at: Option<Moment>,
     devices: Vec<Device>,
 }
 
@@ -100,8 +103,17 @@ impl Handover {
             birth,
             pause_ms: pause.as_millis() as u32,
             awaited_until: awaited_until.map(Moment::of),
+            connected_at: None,
             devices: devices.collect(),
         }
+    }
+
+    pub fn while_connected(self) -> Self {
+        Self { connected_at: Some(Moment(Moment::now())), ..self }
+    }
+
+    pub fn connected_at(&self) -> Option<Instant> {
+        self.connected_at.map(Moment::instant)
     }
 
     pub fn pause(&self) -> Duration {

@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use tokio::time::Instant;
+
 use super::target::Crc;
 use crate::frame::{CrcOrder, Request};
 
@@ -31,6 +33,10 @@ pub struct Learned {
     pub misses: HashMap<Vec<u8>, u32>,
     /// Its last write went unanswered behind a gateway, which may still be holding it.
     pub write_may_be_held: bool,
+    /// The reply to its last write was slow enough to be the one to a gateway's repeat of it.
+    pub write_may_be_repeated: bool,
+    /// When the last reply came that was no fence's.
+    pub replied_at: Option<Instant>,
 }
 
 impl Learned {

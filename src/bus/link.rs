@@ -70,7 +70,7 @@ impl Link {
             Framing::Tcp(_) => Heard {
                 garbled: arrivals.reply_error.is_some_and(|reply_error| reply_error.is_garbled()),
                 senders: arrivals.senders,
-                misfit: None,
+                ..Heard::default()
             },
         }
     }

@@ -20,6 +20,10 @@ use crate::frame::{self, Exception, Request, Span};
 use crate::text::list;
 use crate::transport::{self, Line, Port, PortError, PortName};
 
+/// The bytes of a fence and its reply.
+const SHORT_EXCHANGE: usize = 32;
+const FRESH_FOR: Duration = Duration::from_millis(150);
+
 /// A port, and what is known of the traffic on it. A lost port is closed at once, and opened
 /// again by the next exchange.
 pub struct Bus {
@@ -94,6 +98,24 @@ impl Bus {
         self.learned(target).is_some_and(|learned| learned.write_may_be_held)
     }
 
+    /// Whether the reply to its last write may be that to a second copy, so that a refusal proves nothing.
+    pub fn may_have_repeated(&self, target: &Target) -> bool {
+        self.learned(target).is_some_and(|learned| learned.write_may_be_repeated)
+    }
+
+    pub fn replied_at(&self, target: &Target) -> Option<Instant> {
+        self.learned(target)?.replied_at
+    }
+
+    /// Whether more has passed since its last wanted reply than one short exchange takes.
+    pub fn reply_is_stale(&self, target: &Target) -> bool {
+        self.learned(target).is_some_and(|learned| {
+            let exchange =
+                learned.latest() + target.line.time_for(SHORT_EXCHANGE) + target.quiet_before();
+            learned.replied_at.is_some_and(|at| at.elapsed() > exchange + FRESH_FOR)
+        })
+    }
+
     /// What else on this machine may explain a missing or garbled reply.
     pub fn suspicions(&self) -> Vec<String> {
         let mismatch = self.link.channel.line.as_ref().and_then(Line::mismatch);
@@ -160,12 +182,13 @@ impl Bus {
         }
     }
 
-    /// Sends once on a quiet line, and leaves what came in the link's arrivals.
+    /// Sends once on a quiet line, and leaves what came in the link's arrivals. True if that was
+    /// suddenly slow, behind a gateway.
     pub(super) async fn try_once(
         &mut self,
         target: &Target,
         request: &Request,
-    ) -> Result<(), PortError> {
+    ) -> Result<bool, PortError> {
         let crc = self.crc(target);
         self.transactions += 1;
         let transaction = self.transactions;
@@ -180,7 +203,7 @@ impl Bus {
             wait,
             is_fence: false,
         };
-        exchange.attempt(&attempt).await.map(drop)
+        exchange.attempt(&attempt).await
     }
 
     /// Listens until `deadline`, so that late replies and a lost port are noticed when they happen.

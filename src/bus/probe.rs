@@ -32,8 +32,11 @@ impl Bus {
             let misfit = matches!(arrivals.reply_error, Some(ReplyError::WrongShape(_)));
             heard.misfit = arrivals.reply_error.clone().filter(|reply_error| match reply_error {
                 ReplyError::OtherAddress(frame) => request.shape().is_answered_by(&frame.pdu),
-                other => matches!(other, ReplyError::OtherTransaction(..)),
+                other => {
+                    matches!(other, ReplyError::OtherTransaction(..) | ReplyError::BadHeader(_))
+                }
             });
+            heard.lags = arrivals.reply_error == Some(ReplyError::Late);
             let own_sign =
                 (arrivals.echo_or_reply || misfit).then_some((target.address, target.crc.order()));
             if !arrivals.reply_error.as_ref().is_some_and(ReplyError::is_absence) {

@@ -58,7 +58,7 @@ impl Rtu {
         Heard {
             garbled: arrivals.damaged || survey.stray_bytes >= FEW_BYTES,
             senders: [arrivals.senders, survey.senders].concat(),
-            misfit: None,
+            ..Heard::default()
         }
     }
 

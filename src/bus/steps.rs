@@ -53,7 +53,7 @@ impl Exchange<'_> {
                 (Step::Send, _)
                     if once
                         && (progress.alive
-                            || !self.order_is_open() && !progress.worst.is_garbled()) =>
+                            || !self.order_is_open() && !progress.worst.doubts_line()) =>
                 {
                     return Ok(None);
                 }

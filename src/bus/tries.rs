@@ -35,6 +35,9 @@ impl Exchange<'_> {
         {
             (self.learned.order, self.learned.order_doubted) = (Some(order), false);
         }
+        if arrivals.reply.is_some() && attempt.request == self.request {
+            self.learned.replied_at = Some(Instant::now());
+        }
         let sudden = arrivals.reply.as_ref().map(|reply| self.learned.time(reply, took));
         if sudden == Some(false)
             && !self.learned.is_overdue(took, self.target.timeout)
@@ -106,7 +109,8 @@ impl Exchange<'_> {
     /// Whether the last step got an answer that was not its own, and so does not count against it.
     fn was_detour(&self, progress: &mut Progress) -> bool {
         let Link { channel, arrivals, .. } = &*self.link;
-        let stale_connection = channel.line.is_none() && channel.replies > 0;
+        let stale_connection =
+            channel.line.is_none() && (channel.replies > 0 || channel.may_be_freeing());
         let shifted = channel.is_modbus_tcp() && arrivals.late_reply;
         let detour = arrivals.order_heard_from(self.target.address).is_some()
             || arrivals.echo_or_reply

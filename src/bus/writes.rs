@@ -16,6 +16,10 @@ use crate::transport::PortError;
 /// Time for every device to act on a broadcast (Modbus over Serial Line 1.02, 2.4.1).
 const TURNAROUND: Duration = Duration::from_millis(100);
 
+/// How long a server that has all the clients it takes may need to say so.
+const REJECTION_TIME: Duration = Duration::from_millis(50);
+const CONNECTIONS_TRIED: u32 = 10;
+
 /// Whether a write goes out to a device that has stopped answering reads.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Urgency {
@@ -23,20 +27,63 @@ pub enum Urgency {
     /// The same, and without sitting out the time of quiet.
     IfAnsweringNow,
     Regardless,
+    /// `clear_way` has just been called for it.
+    WayIsClear,
+}
+
+fn span(target: &Target, request: &Request) -> tracing::Span {
+    tracing::debug_span!("write", address = target.address.0, request = request.pdu())
 }
 
 impl Bus {
-    async fn await_quiet(&mut self, target: &Target) -> Result<(), WriteError> {
-        if self.link.channel.keep_alive == KeepAlive::HangsUp && self.link.channel.replies > 0 {
-            self.link.channel.hang_up();
+    /// Where each request takes a connection of its own, a write must not go into one that is
+    /// closing. False if the line never went quiet.
+    async fn await_connection(&mut self, target: &Target) -> Result<bool, PortError> {
+        if self.link.channel.keep_alive == KeepAlive::HangsUp {
+            if self.link.channel.replies > 0 {
+                self.link.channel.hang_up();
+            }
+            for _ in 0..CONNECTIONS_TRIED {
+                self.link.open(target).await?;
+                self.link.listen_until(Instant::now() + REJECTION_TIME, false).await?;
+                if self.link.channel.line.is_some() {
+                    break;
+                }
+            }
         }
-        match self.link.await_quiet(target).await {
+        self.link.await_quiet(target).await
+    }
+
+    async fn await_quiet(&mut self, target: &Target) -> Result<(), WriteError> {
+        match self.await_connection(target).await {
             Ok(true) => Ok(()),
             Ok(false) => Err(WriteError::NotDone(BusError::NoReply {
                 reply_error: ReplyError::NeverQuiet,
                 tries: 1,
             })),
             Err(lost) => Err(WriteError::NotDone(lost.into())),
+        }
+    }
+
+    /// Sends the reads that must go before `request`, for its reply to be told from others.
+    pub async fn clear_way(
+        &mut self,
+        target: &Target,
+        request: &Request,
+        urgency: Urgency,
+    ) -> Result<(), BusError> {
+        if urgency == Urgency::WayIsClear {
+            return Ok(());
+        }
+        let patience = Patience { hurried: urgency != Urgency::IfAnswering, ..Patience::default() };
+        match self
+            .exchange(target, request, patience)
+            .run(true)
+            .instrument(span(target, request))
+            .await
+        {
+            Err(BusError::NoReply { .. }) if urgency == Urgency::Regardless => Ok(()),
+            cleared => cleared.map(drop),
         }
     }
 
@@ -47,21 +94,16 @@ impl Bus {
         request: &Request,
         urgency: Urgency,
     ) -> Result<Vec<u8>, WriteError> {
-        let span =
-            tracing::debug_span!("write", address = target.address.0, request = request.pdu());
-        let patience = Patience { hurried: urgency != Urgency::IfAnswering, ..Patience::default() };
-        match self.exchange(target, request, patience).run(true).instrument(span.clone()).await {
-            Err(BusError::NoReply { .. }) if urgency == Urgency::Regardless => {}
-            cleared => _ = cleared.map_err(WriteError::NotDone)?,
-        }
+        self.clear_way(target, request, urgency).await.map_err(WriteError::NotDone)?;
         self.await_quiet(target).await?;
-        let sent = self.try_once(target, request).instrument(span).await;
+        let sent = self.try_once(target, request).instrument(span(target, request)).await;
         let (reply, reply_error) =
             (self.link.arrivals.reply.take(), self.link.arrivals.reply_error.take());
         let held = self.port().is_gateway()
             && reply.is_none()
             && reply_error != Some(ReplyError::GatewayGaveUp);
-        self.learned.entry(self.key(target)).or_default().write_may_be_held = held;
+        let learned = self.learned.entry(self.key(target)).or_default();
+        (learned.write_may_be_held, learned.write_may_be_repeated) = (held, sent == Ok(true));
         sent.map_err(|lost| WriteError::Unknown(lost.into()))?;
         let no_reply =
             BusError::NoReply { reply_error: reply_error.unwrap_or(ReplyError::Silence), tries: 1 };

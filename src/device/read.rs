@@ -163,7 +163,11 @@ impl Reader {
     ) -> Result<()> {
         let plan = self.quick.as_mut().filter(|_| quickly).unwrap_or(&mut self.whole);
         if device.raws(&self.far_scales).contains(&None) {
-            device.fetch(bus, device.profile.plan(&self.far_scales), patience).await?;
+            match device.fetch(bus, device.profile.plan(&self.far_scales), patience).await {
+                // That costs only the values which need it.
+                Err(refusal) if refusal.kind() == crate::ErrorKind::Exception => {}
+                fetched => _ = fetched?,
+            }
         }
         let mut restless = Vec::new();
         for _ in 0..SCALE_CHANGES {

@@ -15,6 +15,8 @@ pub(super) enum Length {
     Fixed(usize),
     /// The byte at this offset counts the bytes after it.
     CountedAt(usize),
+    /// A device's identification: a count of objects, each with an id and a length.
+    Objects,
     Open,
 }
 
@@ -24,6 +26,9 @@ impl Length {
         match self {
             Self::Fixed(length) => Some(length),
             Self::CountedAt(at) => pdu.get(at).map(|&count| at + 1 + usize::from(count)),
+            Self::Objects => {
+                (0..*pdu.get(6)?).try_fold(7, |at, _| Some(at + 2 + usize::from(*pdu.get(at + 1)?)))
+            }
             Self::Open => None,
         }
     }
@@ -56,6 +61,7 @@ impl Layouts {
             (20 | 21, _) => (CountedAt(1), CountedAt(1)),
             (22, _) => (Fixed(7), Fixed(7)),
             (23, _) => (CountedAt(9), CountedAt(1)),
+            (24, _) => (Fixed(3), CountedAt(2)),
             _ if function > EXCEPTION_BIT => (Open, Fixed(2)),
             _ => (Open, Open),
         };

@@ -105,6 +105,9 @@ impl Request {
             Message::Write(span, data) => Self::write(span, &data, function > 6).shape,
             // Diagnostics answer with as many bytes as they were sent.
             _ if function == 8 => Shape { prefix: vec![8], length: Length::Fixed(pdu.len()) },
+            _ if matches!(pdu[..], [43, 14, _, _]) => {
+                Shape { prefix: vec![43, 14], length: Length::Objects }
+            }
             // Another maker's function, which only has the number of a known one.
             _ if layouts.vendor(function).is_some() && !layouts.fits(&pdu, Role::Request) => {
                 Shape { prefix: vec![function], length: Length::Open }

@@ -11,7 +11,7 @@ use super::plan::{Probe, Scope};
 use crate::bus::{Bus, BusError, Heard};
 use crate::device;
 use crate::error::Result;
-use crate::frame::{Address, CrcOrder, Dialect, LineSettings, Parity};
+use crate::frame::{Address, CrcOrder, Dialect, LineSettings, Parity, Span, Table};
 
 /// A last chance for slow replies before the line settings change.
 const TAIL: Duration = Duration::from_millis(60);
@@ -102,16 +102,16 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
         Ok(())
     }
 
-    /// Whether a device that was found at this address and baud rate has given standard data. It
+    /// Whether a device at this address and baud rate has given standard data. One that was found
     /// may ignore parity, and so hear `probe` too.
     fn may_reach_standard_device(&self, probe: &Probe) -> bool {
-        let mut near = self
+        let near = self
             .finds
             .iter()
             .filter(|find| (find.address, find.line.baud) == (probe.address, probe.line.baud));
-        near.any(|find| {
+        near.map(|find| find.line).chain([probe.line]).any(|line| {
             self.bus.gave_standard_data(
-                &self.scope.target(&Probe { line: find.line, ..probe.clone() }, probe.wait),
+                &self.scope.target(&Probe { line, ..probe.clone() }, probe.wait),
             )
         })
     }
@@ -123,12 +123,17 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
         wait: Duration,
         slowest: Duration,
     ) -> Result<()> {
-        let target = self.scope.target(probe, wait.max(PATIENCE / 4));
+        let target = self.scope.target(probe, wait.max(PATIENCE / 4).max(slowest * 3 / 2));
+        let is_standard = probe.is_vendor() && self.bus.gave_standard_data(&target);
+        let question = if is_standard {
+            &target.read_request(Span::single(Table::Holding, 0))
+        } else {
+            &probe.request
+        };
         for earlier in self.finds.iter().filter(|earlier| {
             (earlier.address, earlier.line.baud) == (find.address, find.line.baud)
         }) {
-            if identify::is_same_device(self.bus, &target, &probe.request, [earlier, &find]).await?
-            {
+            if identify::is_same_device(self.bus, &target, question, [earlier, &find]).await? {
                 return self.emit(Event::IgnoresParity(find.address, find.line));
             }
         }
@@ -140,7 +145,7 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             && !self.settled.contains(&(plain.line.dialect(), find.address));
         if find.profile.is_none()
             && is_free
-            && identify::is_same_device(self.bus, &target, &probe.request, [&find, &plain]).await?
+            && identify::is_same_device(self.bus, &target, question, [&find, &plain]).await?
         {
             self.emit(Event::IgnoresParity(find.address, find.line))?;
             self.settled.insert((plain.line.dialect(), find.address));
@@ -178,6 +183,10 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             let odd = heard.garbled || heard.senders.iter().filter(is_its).count() > 1;
             all.senders.extend(heard.senders);
             all.misfit = heard.misfit;
+            // This wait says nothing of how slow it is. As a lead, it gets a patient probe.
+            if heard.lags && wait < PATIENCE {
+                return Ok(all);
+            }
             if !odd && all.misfit.is_none() {
                 break;
             }
@@ -247,10 +256,12 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
                 continue;
             }
             let asked = self.recent.iter().rposition(|probe| probe.address == address);
-            let Some(first) = self.scope.probes_at(line, address).into_iter().next() else {
+            *tried += 1;
+            let is_safe =
+                |probe: &Probe| !probe.is_vendor() || !self.may_reach_standard_device(probe);
+            let Some(first) = self.scope.probes_at(line, address).into_iter().find(is_safe) else {
                 continue;
             };
-            *tried += 1;
             let wait = self.scope.wait(&first).max(PATIENCE);
             // Probes that went out while it was thinking may be answered yet, or may have collided.
             self.bus.idle_until(Instant::now() + TAIL).await?;

@@ -154,3 +154,20 @@ async fn devices_are_found_behind_a_gateway_that_makes_its_own_retries() {
         ["kiltech@3 9600 8N1 little", "ascon-y39@5 9600 8N1 little"]
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_slow_device_is_listed_once_and_gets_no_vendor_function_after_its_first_data() {
+    let line = FakeLine::new(|request, _| {
+        let reply = match request[1] {
+            3 => [&[1, 3, 2 * request[5]][..], &vec![5; 2 * usize::from(request[5])]].concat(),
+            function => vec![1, function | 0x80, 1],
+        };
+        vec![Step::Wait(ms(270)), Step::Send(crate::testing::sealed(&reply))]
+    });
+    let overrides = Overrides { baud: "19200".parse().ok(), ..Overrides::default() };
+    let found = scan(&line, &Scope { overrides, ..scope(1) }).await;
+    assert_eq!(found.len(), 1, "{found:?}");
+    let requests = line.state.lock().unwrap().requests.clone();
+    let data_at = requests.iter().find(|(_, request)| request[1] == 3).unwrap().0 + ms(600);
+    assert!(requests.iter().all(|(at, request)| *at < data_at || request[1] <= 4));
+}

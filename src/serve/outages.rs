@@ -2,11 +2,12 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::requests::Job;
+use super::requests::{ClientState, Job};
 use crate::frame::Address;
 
 /// A failed try is followed by this many times its length in which the others have the line.
@@ -22,11 +23,17 @@ struct Unit {
     /// Requests in a row that got no reply.
     failures: u32,
     paused_until: Option<Instant>,
+    /// The clients whose requests those were.
+    failed_by: Vec<Weak<ClientState>>,
     /// Each recent request, and if it failed, until when it is not sent again.
     requests: VecDeque<(Vec<u8>, Option<Instant>)>,
 }
 
 impl Unit {
+    fn has_failed(&self, job: &Job) -> bool {
+        self.failed_by.iter().any(|client| client.as_ptr() == Arc::as_ptr(&job.client))
+    }
+
     fn last_fate(&self, pdu: &[u8]) -> Option<Option<Instant>> {
         self.requests.iter().find(|(known, _)| known == pdu).map(|(_, pause)| *pause)
     }
@@ -61,7 +68,9 @@ impl Outages {
             // One failure may be a register that the unit ignores.
             fate => {
                 is_ahead(fate.flatten())
-                    || unit.failures > 1 && job.client_failures() > 0 && is_ahead(unit.paused_until)
+                    || unit.failures > 1
+                        && (job.client_failures() > 0 || unit.has_failed(job))
+                        && is_ahead(unit.paused_until)
             }
         }
     }
@@ -97,6 +106,10 @@ impl Outages {
         unit.paused_until =
             lost.map(|lost| Instant::now() + (lost * LINE_SHARE).min(LONGEST_PAUSE));
         unit.failures = if lost.is_some() { unit.failures.saturating_add(1) } else { 0 };
+        unit.failed_by.retain(|client| lost.is_some() && client.strong_count() > 0);
+        if lost.is_some() && !unit.has_failed(job) {
+            unit.failed_by.push(Arc::downgrade(&job.client));
+        }
         unit.requests.retain(|(known, _)| known != pdu);
         unit.requests.truncate(REQUESTS_KEPT);
         unit.requests.push_front((pdu.to_vec(), unit.paused_until));

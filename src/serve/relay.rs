@@ -8,7 +8,7 @@ use tokio::time::Instant;
 
 use super::outages::Outages;
 use super::requests::{Job, is_read};
-use crate::bus::{Bus, BusError, Patience, Target, Urgency, WriteError};
+use crate::bus::{Bus, BusError, Patience, ReplyError, Target, Urgency, WriteError};
 use crate::device::Device;
 use crate::error::Error;
 use crate::frame::{Address, Exception, Layouts, Message, Request, Role};
@@ -23,6 +23,10 @@ const REFUSAL_DELAY: Duration = Duration::from_millis(50);
 const LONGEST_DELAY: Duration = Duration::from_millis(800);
 /// A write that waited longer for another process may no longer be wanted.
 const STALE_AFTER: Duration = Duration::from_secs(2);
+
+const PARKED_FOR: Duration = Duration::from_millis(200);
+/// Enough for the time of quiet that stands in for a fence.
+const LONGEST_PARKING: Duration = Duration::from_secs(7);
 
 /// The settings of each unit.
 pub struct Units {
@@ -48,6 +52,8 @@ pub struct Relay {
     allow_writes: bool,
     outages: Outages,
     waiting: VecDeque<Job>,
+    /// Reads whose unit needs a time of quiet, each with when to look again.
+    parked: VecDeque<(Instant, Job)>,
     port_is_lost: bool,
     /// When the last long wait for the line ended.
     kept_out: Option<Instant>,
@@ -61,6 +67,7 @@ impl Relay {
             allow_writes,
             outages: Outages::default(),
             waiting: VecDeque::new(),
+            parked: VecDeque::new(),
             port_is_lost: false,
             kept_out: None,
         }
@@ -74,11 +81,10 @@ impl Relay {
     ) {
         let mut stopped = std::pin::pin!(stopped);
         loop {
-            let rest = async {
-                loop {
-                    let _ = self.bus.rest_until(Instant::now() + Duration::from_secs(3600)).await;
-                }
-            };
+            let due = self.parked.partition_point(|(at, _)| *at <= Instant::now());
+            self.waiting.extend(self.parked.drain(..due).map(|(_, job)| job));
+            let idle = || Instant::now() + Duration::from_secs(3600);
+            let rest = self.bus.rest_until(self.parked.front().map_or_else(idle, |(at, _)| *at));
             let job = tokio::select! {
                 biased;
                 () = &mut stopped => return,
@@ -87,7 +93,7 @@ impl Relay {
                     Some(job) => job,
                     None => return,
                 },
-                never = rest => never,
+                _ = rest => continue,
             };
             let again = self.serve(job).await;
             self.waiting.extend(std::iter::from_fn(|| jobs.try_recv().ok()).chain(again));
@@ -152,7 +158,7 @@ impl Relay {
         };
         let was_lost =
             std::mem::replace(&mut self.port_is_lost, matches!(answer, Err(BusError::Port(_))));
-        job.tries += 1;
+        job.tries = job.tries.saturating_add(1);
         let reply = match answer {
             Ok(reply) => as_standard(reply, &layouts),
             Err(BusError::Refused(exception, _)) => exception.reply_to(job.function()),
@@ -164,6 +170,12 @@ impl Relay {
                     );
                 }
                 refuse_shortly(job, Exception::NO_PATH);
+                return None;
+            }
+            Err(BusError::NoReply { reply_error: ReplyError::Late, .. })
+                if reads && job.came.elapsed() < LONGEST_PARKING =>
+            {
+                self.parked.push_back((Instant::now() + PARKED_FOR, job));
                 return None;
             }
             Err(BusError::NoReply { reply_error, tries })
@@ -204,7 +216,7 @@ impl Relay {
     ) -> Result<Vec<u8>, BusError> {
         let hurried =
             self.outages.line_is_in_use() && !self.waiting.is_empty() || self.bus.is_wanted();
-        let unanswered = BusError::NoReply { reply_error: crate::bus::ReplyError::Late, tries: 1 };
+        let unanswered = BusError::NoReply { reply_error: ReplyError::Silence, tries: 1 };
         let sent = match (target.address == Address::BROADCAST && !self.bus.is_modbus_tcp(), reads)
         {
             // Nothing would answer a read, and only a read can settle the CRC order.
@@ -212,7 +224,7 @@ impl Relay {
             (true, _) => self.bus.broadcast(target, request).await,
             (false, true) => {
                 let patience =
-                    Patience { brief: brief.or(Some(Duration::MAX)), hurried, wanted: &[] };
+                    Patience { brief: brief.or(Some(Duration::MAX)), hurried: true, wanted: &[] };
                 return self.bus.ask(target, request, patience).await;
             }
             (false, false) => self

@@ -66,10 +66,10 @@ impl Job {
 pub fn is_read(pdu: &[u8], layouts: &Layouts) -> bool {
     let is_vendor_read = |function| layouts.vendors.iter().any(|vendor| vendor.read == function);
     match *pdu {
-        // Return query data, read FIFO queue, and device identification.
-        [8, 0, 0, _, _] | [24, _, _] | [43, 14, _, _] => true,
+        // Return query data, and device identification.
+        [8, 0, 0, _, _] | [43, 14, _, _] => true,
         [function, ..] => {
-            (matches!(function, 1..=4 | 7 | 11 | 12 | 17 | 20) || is_vendor_read(function))
+            (matches!(function, 1..=4 | 7 | 11 | 12 | 17 | 20 | 24) || is_vendor_read(function))
                 && layouts.fits(pdu, Role::Request)
         }
         [] => false,

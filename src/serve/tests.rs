@@ -162,3 +162,52 @@ async fn a_reply_that_is_cut_short_is_asked_for_again() {
     });
     assert_eq!(start_on(&line, false).ask(1, "03 00 04 00 01").await, hex("03 02 00 64"));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_client_that_polls_a_live_and_a_dead_unit_in_turn_leaves_the_line_to_the_rest() {
+    let plant = plant();
+    let client = start(&plant, false);
+    let hub = client.another();
+    tokio::spawn(async move {
+        for (register, unit) in (0..90).cycle().flat_map(|register| [(register, 1), (register, 9)])
+        {
+            hub.ask(unit, &format!("03 00 {register:02X} 00 01")).await;
+        }
+    });
+    client.count(1).await;
+    let tries = plant.line.requests().iter().filter(|request| request[0] == 9).count();
+    assert!(tries < 25, "{tries} in a minute");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_units_time_of_quiet_holds_up_only_its_own_client() {
+    let line = FakeLine::new(|request, _| match request[1..6] {
+        [3, 0, 4, 0, 1] => promptly(sealed(&[request[0], 3, 2, 0, 100])),
+        _ => Vec::new(),
+    });
+    let client = start_on(&line, false);
+    let mistaken = client.another();
+    let mistaken = tokio::spawn(async move {
+        assert_eq!(mistaken.ask(1, "03 00 4D 00 01").await, hex("83 0B"));
+        assert_eq!(mistaken.ask(1, "03 00 04 00 01").await, hex("03 02 00 64"));
+    });
+    while !mistaken.is_finished() {
+        let asked = Instant::now();
+        assert_eq!(client.ask(2, "03 00 04 00 01").await, hex("03 02 00 64"));
+        assert!(asked.elapsed() < ms(2200), "{:?}", asked.elapsed());
+        tokio::time::sleep(ms(500)).await;
+    }
+    mistaken.await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_reply_that_states_its_length_is_passed_on_without_a_stray_byte() {
+    for (request, reply) in [
+        ("2B 0E 01 00", "2B 0E 01 01 00 00 02 00 03 61 62 63 01 01 58"),
+        ("18 04 DE", "18 00 06 00 02 01 B8 12 84"),
+    ] {
+        let frame = [sealed(&hex(&format!("01 {reply}"))), vec![0]].concat();
+        let line = FakeLine::new(move |_, _| promptly(frame.clone()));
+        assert_eq!(start_on(&line, false).ask(1, request).await, hex(reply));
+    }
+}

@@ -161,7 +161,8 @@ impl Port {
         }
     }
 
-    /// Waits for this process's turn. A Modbus TCP gateway gives its clients their turns itself.
+    /// Waits for this process's turn. Behind Modbus TCP too, since a gateway may pass the reply to
+    /// one client's request on to the next.
     pub async fn claim(
         &self,
         patience: Duration,
@@ -178,7 +179,7 @@ impl Port {
             .inspect_err(|cause| WARNED.call_once(|| tracing::warn!("{name} is not shared with other rtuctl commands, so run no other on it: {cause}. RTUCTL_LOCK_DIR names another folder for the locks.")))
             .ok()
             .flatten();
-        if let Some(turn) = turn.as_mut().filter(|_| !matches!(self.name, PortName::ModbusTcp(_))) {
+        if let Some(turn) = &mut turn {
             if !turn.take(self.turn_request.wait, on_wait).await {
                 return Err(PortError::Held(name, turn.holder()));
             }

@@ -72,3 +72,49 @@ fn rust_log_shows_the_layers_on_stderr() {
         crate::support::finish(command, b"").exits(4).says("rtuctl::transport").says("rtuctl::bus");
     assert!(ran.stdout.is_empty() && ran.stderr.contains("DEBUG read{address=9"), "{}", ran.stderr);
 }
+
+#[test]
+fn scan_does_not_blame_the_wiring_for_a_header() {
+    let port = server(|id| [&id[..], &[0, 1, 0, 5, 1, 3, 2, 0, 7]].concat());
+    let scan = Desk::new().run(&format!("-p {port} --timeout 100ms scan --addresses 1"));
+    scan.exits(4).says("00 01 00 05 01 03 02 00 07").says("the wiring is right");
+}
+
+/// Modbus TCP, for one client at a time. It goes on counting a client for `lingers` after its end.
+fn one_seat(hangs_up: bool, lingers: std::time::Duration) -> String {
+    use std::io::{Read, Write};
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let port = format!("tcp://{}", listener.local_addr().unwrap());
+    let serve = move |mut client: std::net::TcpStream| {
+        let mut request = [0; 12];
+        while client.read_exact(&mut request).is_ok() {
+            let data = [request[0], request[1], 0, 0, 0, 5, 1, 3, 2, 0, 7];
+            let _ = client.write_all(if request[7] == 6 { &request } else { &data });
+            if hangs_up {
+                break;
+            }
+        }
+        drop(client);
+        std::thread::sleep(lingers);
+    };
+    std::thread::spawn(move || {
+        let mut seated: Option<std::thread::JoinHandle<()>> = None;
+        for client in listener.incoming().flatten() {
+            if seated.as_ref().is_none_or(|seated| seated.is_finished()) {
+                seated = Some(std::thread::spawn(move || serve(client)));
+            }
+        }
+    });
+    port
+}
+
+#[test]
+fn a_server_with_one_seat_is_shared_and_takes_a_write() {
+    let (desk, ms) = (Desk::new(), std::time::Duration::from_millis);
+    let port = one_seat(false, ms(900));
+    let mut poll = desk.start(&format!("-p {port} raw read holding 0 --interval 100ms -f json"));
+    poll.record(false);
+    desk.run(&format!("-p {port} raw read holding 0 -f json")).exits(0).says("[7]");
+    let port = one_seat(true, ms(20));
+    desk.run(&format!("-p {port} raw write holding 0 8")).exits(0).says("acknowledged");
+}

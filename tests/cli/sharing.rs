@@ -14,7 +14,9 @@ fn commands_take_turns_with_a_poll_that_never_rests_under_any_name_of_the_port()
     let (_on_a_terminal, terminal) = desk.simulate("-d kiltech --steady --link adapter");
     let (_on_a_socket, converter) = desk.simulate("-d kiltech --steady --listen rtu-tcp://:0");
     let by_name = converter.replace("127.0.0.1", "localhost");
-    for (port, other_name) in [(terminal, "./adapter"), (converter, &by_name)] {
+    let (_behind_a_gateway, gateway) = desk.simulate("-d kiltech --steady --listen tcp://:0");
+    let named = gateway.replace("127.0.0.1", "localhost");
+    for (port, other_name) in [(terminal, "./adapter"), (converter, &by_name), (gateway, &named)] {
         let mut poll =
             desk.start(&format!("-p {port} -d kiltech poll capacity_limit --interval 0s -f json"));
         poll.record(false);

@@ -99,3 +99,13 @@ async fn a_sound_frame_with_another_address_and_function_is_not_called_garbage()
     let line = FakeLine::new(|_, _| promptly(sealed(&hex("00 04 02 00 01"))));
     assert!(matches!(error_on(&line).await, ReplyError::OtherAddress(_)));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_sound_but_odd_reply_to_the_first_read_does_not_keep_a_request_back() {
+    let line = FakeLine::new(|request, _| {
+        promptly(sealed(&hex(if request[1] == 0x44 { "01 44 07" } else { "01 80 01" })))
+    });
+    let request = Request::verbatim(hex("44 01"), &Layouts::default());
+    let reply = line.bus().send_once(&target(), &request, Urgency::IfAnswering).await;
+    assert_eq!(reply, Ok(hex("44 07")));
+}

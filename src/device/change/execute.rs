@@ -69,7 +69,7 @@ impl Executor<'_> {
             let batch = self.next_batch();
             batch.iter().for_each(|intent| self.note_before(intent));
             let mut fatal = None;
-            for (step, failure) in self.writer.perform(&batch).await? {
+            for (step, failure) in self.writer.perform(&batch, stop).await? {
                 let excused = step.intent.as_set().is_some_and(|set| set.undocumented)
                     && step.outcome != Outcome::Unknown;
                 self.waiting.pop_front();
@@ -188,12 +188,15 @@ impl Executor<'_> {
             entry.commit |= commit
         });
         if let Goal::Move { to, .. } = *self.goal {
-            let route = self
+            let route: Vec<_> = self
                 .plan
                 .route
                 .iter()
                 .map(|(address, line)| (*address, line.baud, line.parity, line.stop_bits))
                 .collect();
+            if self.mode != Mode::DryRun {
+                self.journal.strike_from_routes(&route);
+            }
             self.note(self.plan.origin, |entry| entry.moving = Some(Move { to, route }));
         }
     }
@@ -252,7 +255,14 @@ impl Executor<'_> {
         if let Goal::Run(_) | Goal::Raw { .. } = self.goal {
             return;
         }
-        let owed = self.report.commit.is_some_and(|commit| commit != Outcome::Acknowledged);
+        // A value that lands after the commit needs another.
+        let may_land_late = |step: &Step| {
+            step.outcome == Outcome::Unknown
+                && step.intent.calls_for_commit(&self.writer.device.profile)
+        };
+        let owed = self.report.commit.is_some_and(|commit| {
+            commit != Outcome::Acknowledged || self.report.steps.iter().any(may_land_late)
+        });
         let in_doubt =
             owed || self.report.steps.iter().any(|step| step.outcome == Outcome::Unknown);
         let (origin, goal) = (self.plan.origin, self.goal);

@@ -3,7 +3,7 @@
 //! A device does not show that it lacks a commit, nor that it is the one that was moved. So each is
 //! noted before the first write and struck off after the last, in a file for each port and address.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -27,8 +27,10 @@ pub struct Entry {
 pub struct Move {
     pub to: NewComms,
     /// The places on the way that were free, so that a device there is this one.
-    pub route: Vec<(Address, Baud, Parity, StopBits)>,
+    pub route: Vec<Waypoint>,
 }
+
+type Waypoint = (Address, Baud, Parity, StopBits);
 
 #[derive(Debug, Clone)]
 pub struct Journal {
@@ -58,8 +60,27 @@ impl Journal {
     }
 
     pub fn entry(&self, profile: &Profile, address: Address) -> Entry {
-        let text = self.path(profile, address).and_then(|path| file::read(&path).ok());
-        text.and_then(|text| toml::from_str(&text).ok()).unwrap_or_default()
+        self.path(profile, address).map(|path| entry_in(&path)).unwrap_or_default()
+    }
+
+    /// A device is about to be moved through these places, so one that is found there is no
+    /// longer any other.
+    pub fn strike_from_routes(&self, places: &[Waypoint]) {
+        let (Some(folder), Some(port)) = (&self.folder, &self.port) else { return };
+        let files = folder.read_dir().into_iter().flatten().flatten();
+        for own in
+            files.filter(|file| file.file_name().to_string_lossy().starts_with(&format!("{port}.")))
+        {
+            let mut entry = entry_in(&own.path());
+            let Some(Move { route, .. }) = &mut entry.moving else { continue };
+            let is_taken = |own: &mut Waypoint| {
+                places.iter().any(|place| (place.0, place.1) == (own.0, own.1))
+            };
+            if route.extract_if(.., is_taken).count() > 0 {
+                // The entry that follows at once warns if the journal cannot be written.
+                let _ = save(&own.path(), &entry);
+            }
+        }
     }
 
     pub fn update(
@@ -82,7 +103,15 @@ impl Journal {
                 .map_err(|cause| file::cannot("remove", &path, &cause));
         }
         std::fs::create_dir_all(folder).map_err(|cause| file::cannot("create", folder, &cause))?;
-        let text = toml::to_string(&entry).map_err(|cause| Error::invalid(cause.to_string()))?;
-        file::write(&path, &text, Existing::Replace)
+        save(&path, &entry)
     }
+}
+
+fn entry_in(path: &Path) -> Entry {
+    file::read(path).ok().and_then(|text| toml::from_str(&text).ok()).unwrap_or_default()
+}
+
+fn save(path: &Path, entry: &Entry) -> Result<()> {
+    let text = toml::to_string(entry).map_err(|cause| Error::invalid(cause.to_string()))?;
+    file::write(path, &text, Existing::Replace)
 }

@@ -7,6 +7,7 @@ use tokio::time::Instant;
 
 use super::plan::{Intent, Place, Set};
 use super::report::{Outcome, Step};
+use super::stop::Stop;
 use super::verdict::{Answer, Evidence, judge};
 use crate::bus::{Bus, BusError, Urgency, WriteError};
 use crate::device::Device;
@@ -17,6 +18,7 @@ use crate::profile::{Action, Reading};
 /// How long a write that was accepted may take to show, unless the timeout is longer.
 const WORKING_TIME: Duration = Duration::from_secs(3);
 const LOOK_EVERY: Duration = Duration::from_millis(200);
+const MOST_PREPARATIONS: u32 = 4;
 
 /// The writes that a dry run has left out.
 pub struct Rehearsal {
@@ -58,23 +60,52 @@ impl<'a> Writer<'a> {
 
     /// Sends a batch of intents as one request. Gives each one's step, and why the change fails if
     /// it does. An error means that nothing was sent.
-    pub async fn perform(&mut self, batch: &[Intent]) -> Result<Vec<(Step, Option<Error>)>> {
-        let (request, is_echoed) = match batch {
-            [Intent::Act { action, .. }] => (action.request.clone(), action.is_echoed),
-            [Intent::Raw { request, .. }] => (request.clone(), true),
-            sets => (
-                self.request_for(&sets.iter().filter_map(Intent::as_set).collect::<Vec<_>>())
-                    .await?,
-                true,
-            ),
-        };
-        let answer = self.send(&request, is_echoed, Urgency::IfAnswering).await?;
+    pub async fn perform(
+        &mut self,
+        batch: &[Intent],
+        stop: &Stop,
+    ) -> Result<Vec<(Step, Option<Error>)>> {
+        let request = self.prepare(batch, stop).await?;
+        let is_echoed = !matches!(batch, [Intent::Act { action, .. }] if !action.is_echoed);
+        let answer = self.send(&request, is_echoed, Urgency::WayIsClear).await?;
         let mut steps = Vec::new();
         for intent in batch {
             steps.push(self.confirm(intent, answer.clone()).await);
         }
         steps.iter_mut().skip(1).for_each(|(step, _)| step.frame = None);
         Ok(steps)
+    }
+
+    /// The request, with nothing left to do before it. A lost reply can make that take seconds,
+    /// and what the request rests on is then read again.
+    async fn prepare(&mut self, batch: &[Intent], stop: &Stop) -> Result<Request> {
+        for _ in 0..MOST_PREPARATIONS {
+            let replied_before = self.bus.replied_at(&self.device.target);
+            let request = match batch {
+                [Intent::Act { action, .. }] => action.request.clone(),
+                [Intent::Raw { request, .. }] => request.clone(),
+                sets => {
+                    self.request_for(&Vec::from_iter(sets.iter().filter_map(Intent::as_set)))
+                        .await?
+                }
+            };
+            if self.rehearses() || self.broadcasts() {
+                return Ok(request);
+            }
+            let Self { device, bus, .. } = self;
+            let rests_on_reads = bus.replied_at(&device.target) != replied_before;
+            let cleared = bus.clear_way(&device.target, &request, Urgency::IfAnswering).await;
+            cleared.map_err(|cause| device.explain(bus, cause))?;
+            stop.check()?;
+            if !rests_on_reads || !bus.reply_is_stale(&device.target) {
+                return Ok(request);
+            }
+        }
+        Err(Error::new(
+            ErrorKind::Timeout,
+            "too many replies were lost to read the device just before the write",
+        )
+        .with_help("it was not sent. Check the line with `rtuctl poll`, and try again."))
     }
 
     async fn confirm(&mut self, intent: &Intent, answer: Answer) -> (Step, Option<Error>) {
@@ -146,7 +177,8 @@ impl<'a> Writer<'a> {
             WriteError::NotDone(cause @ BusError::Refused(exception, _)) => Ok(match exception {
                 Exception::ACKNOWLEDGE if protocol.is_standard(exception) => Answer::Accepted,
                 _ => Answer::Refused {
-                    up_front: protocol.refuses_up_front(exception),
+                    up_front: protocol.refuses_up_front(exception)
+                        && !bus.may_have_repeated(&device.target),
                     cause: device.explain(bus, cause),
                 },
             }),

@@ -321,3 +321,18 @@ async fn a_move_that_never_landed_does_not_adopt_a_later_neighbour() {
         ErrorKind::Timeout
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_move_that_never_landed_does_not_adopt_a_device_that_was_moved_there_since() {
+    let plant = Plant::new([Machine::new(Kind::Ascon, 1), Machine::new(Kind::Ascon, 2)]);
+    plant.room().after_request = Some(Box::new(|machines, request| {
+        if request[..4] == [1, 6, 0x28, 0x3E] {
+            machines[0] = Machine::new(Kind::Ascon, 99);
+        }
+    }));
+    assert!(set_comms(&plant, "ascon-y39", to_address(9)).await.unwrap().0.failure.is_some());
+    let goal = Goal::Move { to: to_address(9), force: false };
+    assert_eq!(change(&plant, device("ascon-y39", 2), &goal).await.unwrap().failure, None);
+    let again = set_comms(&plant, "ascon-y39", to_address(9)).await;
+    assert_eq!(again.unwrap_err().kind(), ErrorKind::Timeout);
+}

@@ -2,6 +2,7 @@ mod backups;
 mod interrupted;
 mod keys;
 mod reading;
+mod rough_lines;
 mod technician;
 mod writing;
 
