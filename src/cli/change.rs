@@ -9,9 +9,9 @@ use super::session::Session;
 use crate::device::Device;
 use crate::device::change::{Goal, Journal, Mode, Outcome, Plan, Report, Set};
 use crate::error::{Error, ErrorKind, Result};
-use crate::output::Document;
 use crate::output::view::route::Subject;
 use crate::output::view::writes;
+use crate::output::{Document, Format};
 
 /// The flags of a command that asks before it writes.
 #[derive(clap::Args)]
@@ -86,7 +86,8 @@ impl<'a> Change<'a> {
             }
             let (preview, place) =
                 (Report::preview(&plan, &self.device.profile), self.device.place());
-            let table = writes::changes(self.subject(), &preview, console::stderr_style()).table;
+            let table = writes::changes(self.subject(), &preview, console::stderr_style())
+                .render(Format::Table);
             let question = table + "Write this to the device?";
             self.link.bus.release();
             let agreed = tokio::select! {
@@ -155,7 +156,7 @@ impl<'a> Change<'a> {
     }
 
     /// Shows `document`, then what the profile has to say about the points that were written.
-    pub fn conclude(&self, document: &Document, report: Report) -> Result<Exit> {
+    pub fn conclude(&self, document: &Document, report: &Report) -> Result<Exit> {
         let shown = self.session.show_or_tell(document);
         let written = report
             .steps
@@ -170,6 +171,6 @@ impl<'a> Change<'a> {
         notes.dedup();
         notes.into_iter().for_each(|note| console::note(note));
         // The device's failure outranks one of the output.
-        Exit::unless(report.failure.or(shown.err()))
+        Exit::unless(report.failure.clone().or(shown.err()))
     }
 }

@@ -66,7 +66,7 @@ impl Session {
     pub fn show_or_tell(&self, document: &Document) -> Result<()> {
         let printed = console::print(&document.render(self.format()));
         if printed != Ok(true) {
-            console::tell(&document.table);
+            console::tell(&document.render(Format::Table));
         }
         printed.map(drop)
     }

@@ -57,10 +57,8 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     }
     let subject =
         Subject { device: &device, port: Some(link.bus.port()), address: device.target.address };
-    let mut document = backups::saved(&counted(count, "setting", "settings"), &args.file);
-    document.table.insert_str(0, &console::style().heading(&subject.title()));
-    document.json = document.json.into_iter().map(|object| subject.lead(object)).collect();
-    session.show(&document)?;
+    let settings = counted(count, "setting", "settings");
+    session.show(&subject.head(backups::saved(&settings, &args.file), console::style()))?;
     Exit::unless(device.refusal())
 }
 

@@ -83,7 +83,7 @@ pub fn run(args: Args, session: &Session) -> Result<Exit> {
         }
         None => {
             console::print(&imported.text)?;
-            console::tell(&imports::document(&imported, None, console::stderr_style()).table);
+            console::tell(&imports::summary(&imported, None, console::stderr_style()));
         }
     }
     Ok(Exit::Done)

@@ -65,15 +65,14 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     if mode != Mode::DryRun && report.commit.is_none_or(|commit| commit == Outcome::Acknowledged) {
         beside.remove_markers();
     }
-    let mut document = writes::changes(change.subject(), &report, console::style());
-    document.json.iter_mut().for_each(|object| object["old_settings"] = serde_json::json!(saved));
     if report.steps.iter().any(|step| step.outcome == Outcome::NotWritten) {
         report.failure = report.failure.map(|error| {
             let help = error.help().map_or(String::new(), |help| format!("{help} "));
             error.with_help(format!("{help}Running this restore again writes what is left."))
         });
     }
-    change.conclude(&document, report)
+    let document = writes::changes(change.subject(), &report, console::style());
+    change.conclude(&document.with_key("old_settings", serde_json::json!(saved)), &report)
 }
 
 /// With no address given, the device meant is the backup's own or its replacement, and only the

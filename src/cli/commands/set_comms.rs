@@ -45,18 +45,17 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let link = session.open_for(Purpose::Write, &device).await?;
     let mut change = Change::new(session, link, device, Goal::Move { to, force: args.force }, mode);
     let report = change.make().await?;
-    let mut document = writes::changes(change.subject(), &report, console::style());
-    if report.frames.is_none() {
-        // Scripts find the device by this key.
-        document
-            .json
-            .iter_mut()
-            .for_each(|object| object["address"] = change.device.target.address.0.into());
-        let route = session.route(&change.link);
-        let words = directions::add_to(&mut document, &change.device, &report.whereabouts, route);
-        if session.format() != Format::Table {
-            console::tell(&words);
-        }
+    let document = writes::changes(change.subject(), &report, console::style());
+    if report.frames.is_some() {
+        return change.conclude(&document, &report);
     }
-    change.conclude(&document, report)
+    // Scripts find the device by this key.
+    let document = document.with_key("address", change.device.target.address.0.into());
+    let route = session.route(&change.link);
+    let (document, words) =
+        directions::add_to(document, &change.device, &report.whereabouts, route);
+    if session.format() != Format::Table {
+        console::tell(&words);
+    }
+    change.conclude(&document, &report)
 }

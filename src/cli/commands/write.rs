@@ -39,7 +39,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let goal = Goal::Write { assignments, force: args.force };
     let mut change = Change::new(session, link, device, goal, without_asking(args.dry_run));
     let report = change.make().await?;
-    change.conclude(&writes::changes(change.subject(), &report, console::style()), report)
+    change.conclude(&writes::changes(change.subject(), &report, console::style()), &report)
 }
 
 pub async fn run_action(args: ActionArgs, session: &Session) -> Result<Exit> {
@@ -48,5 +48,5 @@ pub async fn run_action(args: ActionArgs, session: &Session) -> Result<Exit> {
     let link = session.open_for(Purpose::Write, &device).await?;
     let mut change = Change::new(session, link, device, goal, without_asking(args.dry_run));
     let report = change.make().await?;
-    change.conclude(&writes::action(change.subject(), &report, console::style()), report)
+    change.conclude(&writes::action(change.subject(), &report, console::style()), &report)
 }

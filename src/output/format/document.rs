@@ -1,5 +1,7 @@
 //! A result in each of its forms.
 
+use serde_json::Value;
+
 use super::json;
 use super::rows::Rows;
 use crate::text;
@@ -8,15 +10,49 @@ text::keywords! {
     pub enum Format { Table = "table", Json = "json" | "jsonl", Csv = "csv", Influx = "influx" }
 }
 
-/// One result in each of its forms.
-pub struct Document {
-    pub table: String,
+type Form<'a, T> = Box<dyn Fn() -> T + 'a>;
+
+/// One result. Only the form that is printed is built.
+pub struct Document<'a> {
+    table: Form<'a, String>,
     /// A line each.
-    pub json: Vec<serde_json::Value>,
-    pub csv: Rows,
+    json: Form<'a, Vec<Value>>,
+    csv: Form<'a, Rows>,
 }
 
-impl Document {
+impl<'a> Document<'a> {
+    pub fn new(
+        table: impl Fn() -> String + 'a,
+        object: impl Fn() -> Value + 'a,
+        csv: impl Fn() -> Rows + 'a,
+    ) -> Self {
+        Self::listing(table, move || vec![object()], csv)
+    }
+
+    /// With a line of JSON for each of its items.
+    pub fn listing(
+        table: impl Fn() -> String + 'a,
+        objects: impl Fn() -> Vec<Value> + 'a,
+        csv: impl Fn() -> Rows + 'a,
+    ) -> Self {
+        Self { table: Box::new(table), json: Box::new(objects), csv: Box::new(csv) }
+    }
+
+    pub fn map_table(self, change: impl Fn(String) -> String + 'a) -> Self {
+        Self { table: Box::new(move || change((self.table)())), ..self }
+    }
+
+    pub fn map_json(self, change: impl Fn(Value) -> Value + 'a) -> Self {
+        Self { json: Box::new(move || (self.json)().into_iter().map(&change).collect()), ..self }
+    }
+
+    pub fn with_key(self, key: &'a str, value: Value) -> Self {
+        self.map_json(move |mut object| {
+            object[key] = value.clone();
+            object
+        })
+    }
+
     pub fn render(&self, format: Format) -> String {
         Stream::new(format).render(self)
     }
@@ -35,20 +71,7 @@ impl Stream {
     }
 
     pub fn render(&mut self, document: &Document) -> String {
-        self.render_one(
-            || document.table.clone(),
-            || document.json.clone(),
-            || document.csv.clone(),
-        )
-    }
-
-    /// For a stream that never ends: only the form that is printed is built.
-    pub fn render_one(
-        &mut self,
-        table: impl FnOnce() -> String,
-        json: impl FnOnce() -> Vec<serde_json::Value>,
-        csv: impl FnOnce() -> Rows,
-    ) -> String {
+        let Document { table, json, csv } = document;
         match (self.format, std::mem::replace(&mut self.begun, true)) {
             (Format::Csv, true) => csv().body(),
             (Format::Csv, false) => {

@@ -57,6 +57,13 @@ impl Rows {
         }
     }
 
+    /// One row, with each field under its name.
+    pub fn single<const N: usize>(fields: [(&str, Field); N]) -> Self {
+        let mut rows = Self::new(fields.each_ref().map(|(name, _)| *name));
+        rows.push(fields.map(|(_, field)| field));
+        rows
+    }
+
     /// A short row is filled up with empty cells.
     pub fn push(&mut self, row: impl IntoIterator<Item = Field>) {
         let cells = row.into_iter().chain(std::iter::repeat(Field::default()));

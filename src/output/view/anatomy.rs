@@ -8,7 +8,12 @@ use crate::sniff::Observation;
 use crate::text::{self, hex};
 
 /// The frame has at least four bytes.
-pub fn explained(seen: &Observation, style: Style) -> Document {
+pub fn explained(seen: &Observation, style: Style) -> Document<'_> {
+    let object = || object(seen, true);
+    Document::new(move || fields(seen, style), object, move || csv(&object(), seen))
+}
+
+fn fields(seen: &Observation, style: Style) -> String {
     let bytes = &seen.bytes;
     let mut table = Table::default();
     let mut rest = &bytes[..bytes.len().saturating_sub(2)];
@@ -90,6 +95,5 @@ pub fn explained(seen: &Observation, style: Style) -> Document {
         );
         text += &values.render(style);
     }
-    let object = object(seen, true);
-    Document { table: text + "\n", csv: csv(&object, seen), json: vec![object] }
+    text + "\n"
 }

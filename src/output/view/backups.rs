@@ -10,48 +10,59 @@ use crate::output::format::table::Table;
 use crate::output::{Document, Style, Tone};
 use crate::text::counted;
 
-pub fn differences(
-    subject: Subject,
-    found: &[Difference],
+pub fn differences<'a>(
+    subject: Subject<'a>,
+    found: &'a [Difference],
     compared: usize,
     style: Style,
-) -> Document {
-    let mut table = Table::with_header(["point", "device", "file"]);
-    let mut csv = Rows::new(["point", "device", "file", "unit", "device_unit"]);
-    let mut objects = Vec::new();
-    for Difference { held, saved } in found {
-        let point = &subject.device.profile[held.point];
-        let [on_device, in_file] = told_apart(point, Some(held), saved);
-        table.push_plain([point.title(), on_device, in_file]);
-        let (held, saved) = (Some(held), Some(saved));
-        csv.push([
-            (&point.name).into(),
-            cell(held),
-            cell(saved),
-            Field::maybe(unit(saved)),
-            Field::maybe(unit(held)),
-        ]);
-        objects.push(json!({ "point": point.name, "device": value(held), "file": value(saved), "unit": unit(saved), "device_unit": unit(held) }));
-    }
-    let settings = counted(compared, "setting", "settings");
-    let body = if found.is_empty() {
-        style.paragraph(Tone::Good, "", &format!("No differences in {settings} compared."))
-    } else {
+) -> Document<'a> {
+    let rows = move || {
+        found.iter().map(move |Difference { held, saved }| {
+            (&subject.device.profile[held.point], held, saved)
+        })
+    };
+    let table = move || {
+        let settings = counted(compared, "setting", "settings");
+        if found.is_empty() {
+            return style.paragraph(
+                Tone::Good,
+                "",
+                &format!("No differences in {settings} compared."),
+            );
+        }
+        let mut table = Table::with_header(["point", "device", "file"]);
+        for (point, held, saved) in rows() {
+            let [on_device, in_file] = told_apart(point, Some(held), saved);
+            table.push_plain([point.title(), on_device, in_file]);
+        }
         let differences = counted(found.len(), "difference", "differences");
         table.render(style) + &format!("{differences} in {settings} compared.\n")
     };
-    let object = subject.lead(json!({ "differences": objects, "compared": compared }));
-    Document { table: style.heading(&subject.title()) + &body, json: vec![object], csv }
+    let object = move || {
+        let objects = rows().map(|(point, held, saved)| {
+            let (held, saved) = (Some(held), Some(saved));
+            json!({ "point": point.name, "device": value(held), "file": value(saved), "unit": unit(saved), "device_unit": unit(held) })
+        });
+        json!({ "differences": Vec::from_iter(objects), "compared": compared })
+    };
+    let csv = move || {
+        let mut csv = Rows::new(["point", "device", "file", "unit", "device_unit"]);
+        for (point, held, saved) in rows() {
+            let [held, saved] = [held, saved].map(Some);
+            let units = [saved, held].map(|reading| Field::maybe(unit(reading)));
+            csv.push([(&point.name).into(), cell(held), cell(saved)].into_iter().chain(units));
+        }
+        csv
+    };
+    subject.head(Document::new(table, object, csv), style)
 }
 
 /// For a command whose result is a file.
-pub fn saved(what: &str, path: &std::path::Path) -> Document {
-    let path = path.display().to_string();
-    let mut csv = Rows::new(["file"]);
-    csv.push([(&path).into()]);
-    Document {
-        table: format!("Saved {what} to {}.\n", crate::text::printable(&path)),
-        json: vec![json!({ "file": path })],
-        csv,
-    }
+pub fn saved<'a>(what: &'a str, path: &'a std::path::Path) -> Document<'a> {
+    let file = || path.display().to_string();
+    Document::new(
+        move || format!("Saved {what} to {}.\n", crate::text::printable(&file())),
+        move || json!({ "file": file() }),
+        move || Rows::single([("file", (&file()).into())]),
+    )
 }

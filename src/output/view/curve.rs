@@ -64,26 +64,31 @@ fn plot(curve: &Curve, style: Style) -> String {
     text + &format!("{:>margin$} └{rule}\n{:margin$}  {} ms\n", labels[0], "", times.trim_end())
 }
 
-pub fn document(curve: &Curve, style: Style) -> Document {
-    let mut csv = Rows::new(["time_ms", "value", "unit"]);
-    for (index, sample) in curve.samples.iter().enumerate() {
-        csv.push([Field::trusted(curve.time_ms(index)), sample.into(), (&curve.unit).into()]);
-    }
-    let number = |ms| crate::profile::Value::Number(ms);
-    let heading = style.heading(&format!(
-        "{} ({}), a sample every {} ms",
-        curve.title, curve.unit, curve.interval_ms
-    ));
-    Document {
-        table: heading + &plot(curve, style) + &style.paragraph(Tone::Plain, "", &summary(curve)),
-        json: vec![json!({
+pub fn document(curve: &Curve, style: Style) -> Document<'_> {
+    let table = move || {
+        let heading = style.heading(&format!(
+            "{} ({}), a sample every {} ms",
+            curve.title, curve.unit, curve.interval_ms
+        ));
+        heading + &plot(curve, style) + &style.paragraph(Tone::Plain, "", &summary(curve))
+    };
+    let object = || {
+        let number = |ms| crate::profile::Value::Number(ms);
+        json!({
             "interval_ms": Json(&number(curve.interval_ms)),
             "samples": curve.samples.iter().map(Json).collect::<Vec<_>>(),
             "peak": Json(&curve.samples[curve.peak()]),
             "unit": curve.unit,
             "peak_ms": Json(&number(curve.time_ms(curve.peak()))),
             "settled_ms": curve.settled().map(|index| json!(Json(&number(curve.time_ms(index))))),
-        })],
-        csv,
-    }
+        })
+    };
+    let csv = || {
+        let mut csv = Rows::new(["time_ms", "value", "unit"]);
+        for (index, sample) in curve.samples.iter().enumerate() {
+            csv.push([Field::trusted(curve.time_ms(index)), sample.into(), (&curve.unit).into()]);
+        }
+        csv
+    };
+    Document::new(table, object, csv)
 }

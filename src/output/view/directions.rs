@@ -9,12 +9,12 @@ use crate::frame::{Address, LineSettings};
 use crate::output::Document;
 
 /// Adds them to `document`, and returns them in words too.
-pub fn add_to(
-    document: &mut Document,
+pub fn add_to<'a>(
+    document: Document<'a>,
     device: &Device,
     whereabouts: &Whereabouts,
     route: Route,
-) -> String {
+) -> (Document<'a>, String) {
     let commands = |places: &[(Address, LineSettings)]| -> Vec<String> {
         places
             .iter()
@@ -56,10 +56,11 @@ pub fn add_to(
                 .map(|line| format!("Set the gateway's serial side to {line} too.\n")),
         );
     }
-    document.table += &text;
-    for object in &mut document.json {
-        (object["reach_now"], object["power_cycle"], object["reach_after_power_cycle"]) =
-            (json!(now), json!(power_cycle), json!(later));
-    }
-    text
+    let words = text.clone();
+    let document = document
+        .map_table(move |table| table + &text)
+        .with_key("reach_now", json!(now))
+        .with_key("power_cycle", json!(power_cycle))
+        .with_key("reach_after_power_cycle", json!(later));
+    (document, words)
 }

@@ -1,5 +1,6 @@
 //! What `faults` prints.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use serde_json::json;
@@ -39,17 +40,19 @@ impl FaultWriter {
         Self { style, several, fields }
     }
 
-    pub fn document(&self, record: &Record) -> Document {
-        let (blank, readings) =
-            (FaultReport::default(), record.readings.as_deref().unwrap_or_default());
-        let report = record.faults.as_deref().unwrap_or(&blank);
-        let mut beside = readings.to_vec();
-        beside.retain(|reading| record.profile[reading.point].with_faults);
-        Document {
-            table: self.table(record, report, &beside),
-            json: vec![json(record, report, &beside)],
-            csv: self.csv(record, report),
-        }
+    pub fn document<'a>(&'a self, record: &'a Record) -> Document<'a> {
+        let report = || record.faults.as_deref().map_or_else(Cow::default, Cow::Borrowed);
+        let beside = || {
+            let readings = record.readings.iter().flatten();
+            Vec::from_iter(
+                readings.filter(|reading| record.profile[reading.point].with_faults).cloned(),
+            )
+        };
+        Document::new(
+            move || self.table(record, &report(), &beside()),
+            move || json(record, &report(), &beside()),
+            move || self.csv(record, &report()),
+        )
     }
 
     fn table(&self, record: &Record, report: &FaultReport, beside: &[Reading]) -> String {

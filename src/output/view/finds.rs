@@ -18,56 +18,51 @@ fn needs_crc_order(find: &Find) -> bool {
         || find.profile.as_ref().is_some_and(|profile| profile.line.crc_fallback)
 }
 
-pub fn document(find: &Find, route: Route, style: Style) -> Document {
-    let name = find.profile.as_ref().map(|profile| &profile.name);
+fn command(find: &Find, route: Route) -> String {
     let mut command = route.command(find.profile.as_deref(), find.address, find.line);
     command.extend(needs_crc_order(find).then(|| format!(" --crc-order {}", find.order.name())));
     command.extend(find.timeout.map(|timeout| format!(" --timeout {}ms", timeout.as_millis())));
-    command += if name.is_some() { " read" } else { " raw read holding 0" };
+    command + if find.profile.is_some() { " read" } else { " raw read holding 0" }
+}
 
-    let line = if route.port.is_gateway() { String::new() } else { format!(", {}", find.line) };
-    let order =
-        if needs_crc_order(find) { format!(", CRC {}", find.order.name()) } else { String::new() };
+pub fn document<'a>(find: &'a Find, route: Route<'a>, style: Style) -> Document<'a> {
+    let name = find.profile.as_ref().map(|profile| &profile.name);
     let warning = find
         .crowded
         .then_some("replies were doubled or garbled: two devices may share this address");
-    let mut table = style.heading(&format!(
-        "{} at address {}{line}{order}",
-        name.map_or("unknown", |name| name),
-        find.address
-    ));
-    table.extend(warning.map(|warning| style.paragraph(Tone::Warning, "  ", warning)));
-    // Never wrapped, so that it can be pasted.
-    let _ = writeln!(table, "  {command}");
-
     let LineSettings { baud, parity, stop_bits } = find.line;
-    let mut csv = Rows::new([
-        "address",
-        "baud",
-        "parity",
-        "stop_bits",
-        "crc_order",
-        "profile",
-        "command",
-        "warning",
-    ]);
-    let settings = [
-        find.address.to_string(),
-        baud.to_string(),
-        parity.to_string(),
-        stop_bits.to_string(),
-        find.order.name().into(),
-    ];
-    csv.push(settings.into_iter().map(Field::trusted).chain([
-        Field::maybe(name),
-        (&command).into(),
-        Field::maybe(warning),
-    ]));
-    let object = json!({
-        "address": find.address, "baud": baud, "parity": parity.name(), "crc_order": find.order.name(), "profile": name,
-        "stop_bits": stop_bits.name().parse::<u8>().ok(), "command": command, "warning": warning,
-    });
-    Document { table, json: vec![object], csv }
+    let table = move || {
+        let line = if route.port.is_gateway() { String::new() } else { format!(", {}", find.line) };
+        let order = if needs_crc_order(find) {
+            format!(", CRC {}", find.order.name())
+        } else {
+            String::new()
+        };
+        let name = name.map_or("unknown", |name| name);
+        let mut table = style.heading(&format!("{name} at address {}{line}{order}", find.address));
+        table.extend(warning.map(|warning| style.paragraph(Tone::Warning, "  ", warning)));
+        // Never wrapped, so that it can be pasted.
+        table + &format!("  {}\n", command(find, route))
+    };
+    let object = move || {
+        json!({
+            "address": find.address, "baud": baud, "parity": parity.name(), "crc_order": find.order.name(), "profile": name,
+            "stop_bits": stop_bits.name().parse::<u8>().ok(), "command": command(find, route), "warning": warning,
+        })
+    };
+    let csv = move || {
+        Rows::single([
+            ("address", Field::trusted(find.address)),
+            ("baud", Field::trusted(baud)),
+            ("parity", Field::trusted(parity)),
+            ("stop_bits", Field::trusted(stop_bits)),
+            ("crc_order", Field::trusted(find.order.name())),
+            ("profile", Field::maybe(name)),
+            ("command", (&command(find, route)).into()),
+            ("warning", Field::maybe(warning)),
+        ])
+    };
+    Document::new(table, object, csv)
 }
 
 /// A site file for `poll`. A device with no profile is there as a comment.

@@ -9,7 +9,7 @@ use crate::bus::Traffic;
 use crate::frame::{self, Address, CrcOrder, Exception, Header, Layouts, Message, Role, Span};
 use crate::output::format::json::{self, Json, Pairs};
 use crate::output::format::rows::{Field, Rows};
-use crate::output::{Stream, Style, Tone};
+use crate::output::{Document, Stream, Style, Tone};
 use crate::sniff::{Named, Observation};
 use crate::text::{self, hex};
 
@@ -176,7 +176,7 @@ pub fn overheard(
         object["time"] = json!(json::time(time));
         object
     };
-    stream.render_one(|| log_line(seen, time, style), || vec![timed()], || csv(&timed(), seen))
+    stream.render(&Document::new(|| log_line(seen, time, style), timed, || csv(&timed(), seen)))
 }
 
 fn log_line(seen: &Observation, time: Timestamp, style: Style) -> String {

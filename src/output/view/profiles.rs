@@ -12,40 +12,67 @@ use crate::profile::{Form, Point, PointId, Profile, Unit};
 use crate::text;
 use crate::transport::Adapter;
 
-/// Each entry is a name, where it comes from, and the profile if it loads.
-pub fn list(entries: &[(String, String, Result<Arc<Profile>>)], style: Style) -> Document {
+/// A name, where it comes from, and the profile if it loads.
+type Entry = (String, String, Result<Arc<Profile>>);
+
+fn error_of((.., loaded): &Entry) -> Option<String> {
+    loaded.as_ref().err().map(ToString::to_string)
+}
+
+fn list_table(entries: &[Entry], style: Style) -> String {
     let mut table = Table::with_header(["profile", "factory line", "device"]);
-    let (mut csv, mut json) =
-        (Rows::new(["name", "aliases", "description", "source", "error"]), Vec::new());
-    for (name, source, loaded) in entries {
-        let (profile, error) =
-            (loaded.as_ref().ok(), loaded.as_ref().err().map(ToString::to_string));
-        let (aliases, description) =
-            (profile.map(|profile| &profile.aliases), profile.map(|profile| &profile.description));
-        let line = profile
-            .map(|profile| format!("{} address {}", profile.line.settings, profile.line.address));
-        let also = aliases
-            .filter(|aliases| !aliases.is_empty())
-            .map(|aliases| format!(" (also {})", text::list(aliases)));
-        let about =
-            error.as_ref().or(description).cloned().unwrap_or_default() + &also.unwrap_or_default();
-        let tone = if error.is_some() { Tone::Bad } else { Tone::Plain };
+    for (name, _, loaded) in entries {
+        let (line, about) = match loaded {
+            Err(error) => (String::new(), (Tone::Bad, error.to_string())),
+            Ok(profile) => {
+                let mut about = profile.description.clone();
+                about.extend(
+                    profile
+                        .aliases
+                        .first()
+                        .map(|_| format!(" (also {})", text::list(&profile.aliases))),
+                );
+                (
+                    format!("{} address {}", profile.line.settings, profile.line.address),
+                    (Tone::Plain, about),
+                )
+            }
+        };
         table.push([
             (Tone::Heading, name.clone()),
-            (Tone::Plain, line.unwrap_or_default().replace(' ', "\u{a0}")),
-            (tone, about),
+            (Tone::Plain, line.replace(' ', "\u{a0}")),
+            about,
         ]);
-        let joined = aliases.map(|aliases| aliases.join("|"));
-        csv.push([
-            name.into(),
-            Field::maybe(joined.as_ref()),
-            Field::maybe(description),
-            source.into(),
-            Field::maybe(error.as_ref()),
-        ]);
-        json.push(json!({ "name": name, "aliases": aliases, "description": description, "source": source, "error": error }));
     }
-    Document { table: table.render(style).replace('\u{a0}', " "), json, csv }
+    table.render(style).replace('\u{a0}', " ")
+}
+
+pub fn list(entries: &[Entry], style: Style) -> Document<'_> {
+    let described = || {
+        entries.iter().map(|entry @ (name, source, loaded)| {
+            let profile = loaded.as_ref().ok();
+            let about = (profile.map(|own| &own.aliases), profile.map(|own| &own.description));
+            (name, about, source, error_of(entry))
+        })
+    };
+    let objects = move || {
+        let object = |(name, (aliases, description), source, error)| json!({ "name": name, "aliases": aliases, "description": description, "source": source, "error": error });
+        described().map(object).collect()
+    };
+    let csv = move || {
+        let mut csv = Rows::new(["name", "aliases", "description", "source", "error"]);
+        for (name, (aliases, description), source, error) in described() {
+            csv.push([
+                name.into(),
+                Field::maybe(aliases.map(|aliases| aliases.join("|")).as_ref()),
+                Field::maybe(description),
+                source.into(),
+                Field::maybe(error.as_ref()),
+            ]);
+        }
+        csv
+    };
+    Document::listing(move || list_table(entries, style), objects, csv)
 }
 
 fn unit(point: &Point) -> Option<String> {
@@ -129,7 +156,11 @@ fn show_table(profile: &Profile, style: Style) -> String {
     text.replace('\u{a0}', " ")
 }
 
-pub fn show(profile: &Profile, style: Style) -> Document {
+pub fn show(profile: &Profile, style: Style) -> Document<'_> {
+    Document::new(move || show_table(profile, style), || show_json(profile), || show_csv(profile))
+}
+
+fn show_csv(profile: &Profile) -> Rows {
     let mut csv = Rows::new([
         "name",
         "aliases",
@@ -140,9 +171,7 @@ pub fn show(profile: &Profile, style: Style) -> Document {
         "unit",
         "description",
     ]);
-    let mut points = Vec::new();
-    for id in profile.ids() {
-        let point = &profile[id];
+    for point in &profile.points {
         let (table, address, unit) = (point.span.table().name(), point.span.start(), unit(point));
         let place = [table.into(), Field::trusted(address), point.access.name().into()];
         let about =
@@ -153,6 +182,15 @@ pub fn show(profile: &Profile, style: Style) -> Document {
                 .chain(place)
                 .chain(about),
         );
+    }
+    csv
+}
+
+fn show_json(profile: &Profile) -> serde_json::Value {
+    let mut points = Vec::new();
+    for id in profile.ids() {
+        let point = &profile[id];
+        let (table, address, unit) = (point.span.table().name(), point.span.start(), unit(point));
         let mut object = json!({
             "name": point.name, "aliases": point.aliases, "address": address, "number": profile.number_of(point.span), "access": point.access.name(),
             "table": table, "type": point.codec.storage.data_type.name(), "group": point.group,
@@ -171,60 +209,53 @@ pub fn show(profile: &Profile, style: Style) -> Document {
     let action = |action: &crate::profile::Action| json!({ "name": action.name, "address": action.span.map(|span| span.start()), "description": action.description, "toggle": action.toggles.is_some() });
     let (line, actions) =
         (profile.line.settings, profile.actions.iter().map(action).collect::<Vec<_>>());
-    let object = json!({
+    json!({
         "name": profile.name, "aliases": profile.aliases, "description": profile.description,
         "baud": line.baud, "parity": line.parity.name(), "address": profile.line.address,
         "options": profile.options, "points": points, "actions": actions,
-    });
-    Document { table: show_table(profile, style), json: vec![object], csv }
+    })
 }
 
-pub fn checked(profile: &Profile, style: Style) -> Document {
+pub fn checked(profile: &Profile, style: Style) -> Document<'_> {
     let (points, actions) = (profile.points.len(), profile.actions.len());
     let reads = profile.plan(&profile.ids_where(Point::is_readable)).len();
-    let counts = [
-        (points, "point", "points"),
-        (actions, "action", "actions"),
-        (reads, "request", "requests"),
-    ];
-    let [points_text, actions_text, reads_text] =
-        counts.map(|(count, one, many)| text::counted(count, one, many));
-    let mut csv = Rows::new(["name", "points", "actions", "requests"]);
-    csv.push([
-        (&profile.name).into(),
-        Field::trusted(points),
-        Field::trusted(actions),
-        Field::trusted(reads),
-    ]);
-    Document {
-        table: style.paragraph(
-            Tone::Good,
-            "",
-            &format!(
-                "{} is valid: {points_text}, {actions_text}; `read --all` takes {reads_text}.",
-                profile.name
-            ),
-        ),
-        json: vec![
-            json!({ "name": profile.name, "points": points, "actions": actions, "requests": reads }),
+    let (name, counts) = (
+        &profile.name,
+        [
+            ("point", "points", points),
+            ("action", "actions", actions),
+            ("request", "requests", reads),
         ],
-        csv,
-    }
+    );
+    let table = move || {
+        let [points, actions, reads] =
+            counts.map(|(one, many, count)| text::counted(count, one, many));
+        let verdict = format!("{name} is valid: {points}, {actions}; `read --all` takes {reads}.");
+        style.paragraph(Tone::Good, "", &verdict)
+    };
+    let csv = move || {
+        let [points, actions, reads] = counts.map(|(_, many, count)| (many, Field::trusted(count)));
+        Rows::single([("name", name.into()), points, actions, reads])
+    };
+    let object =
+        move || json!({ "name": name, "points": points, "actions": actions, "requests": reads });
+    Document::new(table, object, csv)
 }
 
-pub fn ports(adapters: &[Adapter], style: Style) -> Document {
-    let (mut table, mut csv) = (Table::default(), Rows::new(["port", "usb", "description"]));
-    for adapter in adapters {
-        table.push([(Tone::Heading, &adapter.name), (Tone::Plain, &adapter.description)]);
-        csv.push([
-            (&adapter.name).into(),
-            Field::trusted(adapter.usb),
-            (&adapter.description).into(),
-        ]);
-    }
-    Document {
-        table: table.render(style),
-        json: adapters.iter().map(|adapter| json!(adapter)).collect(),
-        csv,
-    }
+pub fn ports(adapters: &[Adapter], style: Style) -> Document<'_> {
+    let table = move || {
+        let mut table = Table::default();
+        for adapter in adapters {
+            table.push([(Tone::Heading, &adapter.name), (Tone::Plain, &adapter.description)]);
+        }
+        table.render(style)
+    };
+    let csv = move || {
+        let mut csv = Rows::new(["port", "usb", "description"]);
+        for Adapter { name, usb, description } in adapters {
+            csv.push([name.into(), Field::trusted(usb), description.into()]);
+        }
+        csv
+    };
+    Document::listing(table, || adapters.iter().map(|adapter| json!(adapter)).collect(), csv)
 }

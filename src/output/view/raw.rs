@@ -46,53 +46,69 @@ impl View {
 }
 
 /// The result of `raw write`.
-pub fn written(subject: Subject, view: &View, report: &Report, style: Style) -> Document {
+pub fn written<'a>(
+    subject: Subject<'a>,
+    view: &'a View,
+    report: &'a Report,
+    style: Style,
+) -> Document<'a> {
     let Some(step @ Step { intent: Intent::Raw { data, old, .. }, .. }) = report.steps.first()
     else {
         return writes::changes(subject, report, style);
     };
     let (outcome, tone, words) = verdict(step.outcome);
-    let mut table = Table::with_header(["address", "old", "new", "result"]).align_right(0..3);
-    let mut csv = Rows::new(["address", "old", "new", "outcome", "frame"]);
-    let mut old_values = view.cells(old.as_deref().unwrap_or_default()).map(|(_, value, _)| value);
-    for (index, (number, new, _)) in view.cells(data).enumerate() {
-        let old = old_values.next();
-        let shown = old.as_ref().map_or("-".into(), Value::to_string);
-        table.push([
-            (Tone::Plain, number.to_string()),
-            (Tone::Plain, shown),
-            (Tone::Heading, new.to_string()),
-            (tone, words.into()),
-        ]);
-        let frame = frame_field(step.frame.as_ref().filter(|_| index == 0));
-        csv.push([
-            Field::trusted(number),
-            Field::maybe(old.as_ref()),
-            (&new).into(),
-            outcome.into(),
-            frame,
-        ]);
-    }
-    let old = old.as_ref().map(|old| view.json(old));
-    let object = json!({ "table": view.span.table().name(), "start": view.span.start(), "old": old, "new": view.json(data), "outcome": outcome });
-    conclude(subject, report, style, (table.render(style), object, csv))
+    let rows = move || {
+        let mut old_values =
+            view.cells(old.as_deref().unwrap_or_default()).map(|(_, value, _)| value);
+        view.cells(data).map(move |(number, new, _)| (number, old_values.next(), new))
+    };
+    let table = move || {
+        let mut table = Table::with_header(["address", "old", "new", "result"]).align_right(0..3);
+        for (number, old, new) in rows() {
+            table.push([
+                (Tone::Plain, number.to_string()),
+                (Tone::Plain, old.as_ref().map_or("-".into(), Value::to_string)),
+                (Tone::Heading, new.to_string()),
+                (tone, words.into()),
+            ]);
+        }
+        table.render(style)
+    };
+    let object = move || {
+        let old = old.as_ref().map(|old| view.json(old));
+        json!({ "table": view.span.table().name(), "start": view.span.start(), "old": old, "new": view.json(data), "outcome": outcome })
+    };
+    let csv = move || {
+        let (mut csv, mut frame) =
+            (Rows::new(["address", "old", "new", "outcome", "frame"]), step.frame.as_ref());
+        for (number, old, new) in rows() {
+            let values = [Field::trusted(number), Field::maybe(old.as_ref()), (&new).into()];
+            csv.push(values.into_iter().chain([outcome.into(), frame_field(frame.take())]));
+        }
+        csv
+    };
+    conclude(subject, report, style, Document::new(table, object, csv))
 }
 
 /// A `raw send`: the frame, and the reply's frame unless it was a dry run.
-pub fn exchange(subject: Subject, request: &[u8], reply: Option<&[u8]>, style: Style) -> Document {
-    let (sent, received) = (hex::spaced(request), reply.map(hex::spaced));
-    let mut csv = Rows::new(["request", "reply"]);
-    csv.push([Field::trusted(&sent), Field::maybe(received.as_ref())]);
-    let (Some(reply), Some(received)) = (reply, received) else {
-        let rehearsed = Report { frames: Some(vec![request.to_vec()]), ..Report::default() };
-        return conclude(subject, &rehearsed, style, (String::new(), json!({}), csv));
+pub fn exchange<'a>(
+    subject: Subject<'a>,
+    request: &'a [u8],
+    reply: Option<&'a [u8]>,
+    style: Style,
+) -> Document<'a> {
+    let csv = move || {
+        let received = Field::maybe(reply.map(hex::spaced).as_ref());
+        Rows::single([("request", Field::trusted(hex::spaced(request))), ("reply", received)])
     };
-    let (function, data) = crate::frame::pdu_of(reply).split_first().unwrap_or((&0, &[]));
-    let object = json!({ "request": sent, "reply": received, "function": function, "data": hex::spaced(data) });
-    conclude(
-        subject,
-        &Report::default(),
-        style,
-        (format!("sent   {sent}\nreply  {received}\n"), object, csv),
-    )
+    let Some(reply) = reply else {
+        let rehearsed = Report { frames: Some(vec![request.to_vec()]), ..Report::default() };
+        return conclude(subject, &rehearsed, style, Document::new(String::new, || json!({}), csv));
+    };
+    let table = || format!("sent   {}\nreply  {}\n", hex::spaced(request), hex::spaced(reply));
+    let object = || {
+        let (function, data) = crate::frame::pdu_of(reply).split_first().unwrap_or((&0, &[]));
+        json!({ "request": hex::spaced(request), "reply": hex::spaced(reply), "function": function, "data": hex::spaced(data) })
+    };
+    conclude(subject, &Report::default(), style, Document::new(table, object, csv))
 }

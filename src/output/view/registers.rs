@@ -9,7 +9,7 @@ use crate::output::format::influx::quoted;
 use crate::output::format::json::{self, Pairs};
 use crate::output::format::rows::{Field, Rows};
 use crate::output::format::table::Table;
-use crate::output::{Format, Stream, Style, Tone};
+use crate::output::{Document, Format, Stream, Style, Tone};
 use crate::profile::{Form, Value};
 use crate::text::hex;
 
@@ -34,7 +34,8 @@ impl RegisterWriter {
         }
         let mut stream = self.stream;
         let rows = || if self.several { self.log(record, data) } else { self.listing(data) };
-        let text = stream.render_one(|| rows().0, || vec![self.object(record, data)], || rows().1);
+        let text =
+            stream.render(&Document::new(|| rows().0, || self.object(record, data), || rows().1));
         self.stream = stream;
         text
     }

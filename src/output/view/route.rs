@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use crate::device::{Device, Overrides};
 use crate::frame::{Address, LineSettings};
+use crate::output::{Document, Style};
 use crate::profile::Profile;
 use crate::text::{printable, shell_word};
 use crate::transport::{Direction, PortName};
@@ -53,7 +54,14 @@ pub struct Subject<'a> {
     pub address: Address,
 }
 
-impl Subject<'_> {
+impl<'a> Subject<'a> {
+    /// Says at the start of `document` which device it is about.
+    pub fn head(self, document: Document<'a>, style: Style) -> Document<'a> {
+        document
+            .map_table(move |table| style.heading(&self.title()) + &table)
+            .map_json(move |object| self.lead(object))
+    }
+
     /// `ascon-y39 at address 3 on /dev/ttyUSB0`, with the options that say what its numbers mean.
     pub fn title(self) -> String {
         let Self { device, port, address } = self;

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::readings::in_full;
 use super::route::Subject;
-use crate::device::change::{Intent, Outcome, Report, Step};
+use crate::device::change::{Intent, Outcome, Report, Set, Step};
 use crate::output::format::json::{self, Json};
 use crate::output::format::rows::{Field, Rows};
 use crate::output::format::table::Table;
@@ -25,27 +25,32 @@ pub(super) fn verdict(outcome: Outcome) -> (&'static str, Tone, &'static str) {
 }
 
 /// Adds what every command that writes has: the device, and a dry run's frames or the failure.
-pub(super) fn conclude(
-    subject: Subject,
+pub(super) fn conclude<'a>(
+    subject: Subject<'a>,
     report: &Report,
     style: Style,
-    (body, object, csv): (String, serde_json::Value, Rows),
-) -> Document {
-    let (mut table, mut object) = (style.heading(&subject.title()) + &body, subject.lead(object));
-    object["dry_run"] = json!(report.frames.is_some());
+    body: Document<'a>,
+) -> Document<'a> {
+    let mut document =
+        subject.head(body, style).with_key("dry_run", json!(report.frames.is_some()));
     if let Some(frames) = &report.frames {
         let frames: Vec<String> = frames.iter().map(|frame| hex::spaced(frame)).collect();
-        table += if frames.is_empty() {
-            "Dry run: there is nothing to send.\n"
-        } else {
-            "Dry run: nothing was written. It would send:\n"
-        };
-        table.extend(frames.iter().map(|frame| format!("  {frame}\n")));
-        object["frames"] = json!(frames);
+        document = document.with_key("frames", json!(frames)).map_table(move |mut table| {
+            table += if frames.is_empty() {
+                "Dry run: there is nothing to send.\n"
+            } else {
+                "Dry run: nothing was written. It would send:\n"
+            };
+            table.extend(frames.iter().map(|frame| format!("  {frame}\n")));
+            table
+        });
     }
-    report.unlock.iter().for_each(|&outcome| object["unlock"] = json!(verdict(outcome).0));
-    report.failure.iter().for_each(|failure| object["error"] = json::error(failure));
-    Document { table, json: vec![object], csv }
+    let unlock = report.unlock.map(|outcome| ("unlock", json!(verdict(outcome).0)));
+    let error = report.failure.as_ref().map(|failure| ("error", json::error(failure)));
+    unlock
+        .into_iter()
+        .chain(error)
+        .fold(document, |document, (key, value)| document.with_key(key, value))
 }
 
 pub(super) fn frame_field(frame: Option<&Vec<u8>>) -> Field {
@@ -75,80 +80,97 @@ pub(super) fn told_apart(point: &Point, old: Option<&Reading>, new: &Reading) ->
     }
 }
 
-fn fixed_write(
-    table: &mut Table,
-    csv: &mut Rows,
-    name: &str,
-    outcome: Outcome,
-    frame: Option<&Vec<u8>>,
-) {
-    let ((outcome, tone, words), blank) = (verdict(outcome), Field::default);
-    table.push([
-        (Tone::Quiet, &format!("({name} write)")[..]),
-        (Tone::Plain, ""),
-        (Tone::Plain, ""),
-        (tone, words),
-    ]);
-    csv.push([
-        (&format!("({name})")).into(),
-        blank(),
-        blank(),
-        blank(),
-        outcome.into(),
-        frame_field(frame),
-    ]);
+/// Each setting that was to be written, with what the device holds if that is something else.
+fn settings<'a>(
+    subject: Subject<'a>,
+    report: &'a Report,
+) -> impl Iterator<Item = (&'a Step, &'a Set, &'a Point, Option<&'a Reading>)> {
+    report.steps.iter().filter_map(move |step| {
+        let (set, holds) = (step.intent.as_set()?, step.held.as_ref());
+        Some((
+            step,
+            set,
+            &subject.device.profile[set.point],
+            holds.filter(|_| step.outcome == Outcome::Differs),
+        ))
+    })
 }
 
-/// The result of `write`, `restore` or `set-comms`.
-pub fn changes(subject: Subject, report: &Report, style: Style) -> Document {
-    let mut table = Table::with_header(["point", "old", "new", "result"]);
-    let mut csv = Rows::new(["point", "old", "new", "unit", "outcome", "frame", "old_unit"]);
-    let (mut changes, frames) = (Vec::new(), report.frames.as_deref().unwrap_or_default());
-    if let Some(outcome) = report.unlock {
-        fixed_write(&mut table, &mut csv, "unlock", outcome, frames.first());
+fn changes_table(subject: Subject, report: &Report, style: Style) -> String {
+    match (report.is_empty(), &report.failure) {
+        (false, _) => {}
+        (true, None) if !report.warnings.is_empty() => return "Nothing to write.\n".into(),
+        (true, None) => return "Nothing to write: the device already holds these values.\n".into(),
+        (true, Some(_)) => return "Nothing was written.\n".into(),
     }
-    for (step, set) in report.steps.iter().filter_map(|step| Some((step, step.intent.as_set()?))) {
-        let (point, (outcome, tone, words)) =
-            (&subject.device.profile[set.point], verdict(step.outcome));
-        let (old, new) = (set.old.as_ref(), Some(&set.new));
-        let holds = step.held.as_ref().filter(|_| step.outcome == Outcome::Differs);
+    let fixed = |name: &str, outcome: Option<Outcome>| {
+        let ((_, tone, words), blank) = (verdict(outcome?), || (Tone::Plain, String::new()));
+        Some([(Tone::Quiet, format!("({name} write)")), blank(), blank(), (tone, words.into())])
+    };
+    let rows = settings(subject, report).map(|(step, set, point, holds)| {
+        let (_, tone, words) = verdict(step.outcome);
         let words = holds.map_or(words.into(), |held| format!("device holds {}", held.with_unit()));
-        let [before, after] = told_apart(point, old, &set.new);
-        table.push([
-            (Tone::Plain, point.title()),
-            (Tone::Plain, before),
-            (Tone::Heading, after),
-            (tone, words),
-        ]);
-        csv.push([
+        let [before, after] = told_apart(point, set.old.as_ref(), &set.new);
+        [(Tone::Plain, point.title()), (Tone::Plain, before), (Tone::Heading, after), (tone, words)]
+    });
+    let mut table = Table::with_header(["point", "old", "new", "result"]);
+    let rows = fixed("unlock", report.unlock)
+        .into_iter()
+        .chain(rows)
+        .chain(fixed("commit", report.commit));
+    rows.for_each(|row| table.push(row));
+    table.render(style)
+}
+
+fn changes_csv(subject: Subject, report: &Report) -> Rows {
+    let frames = report.frames.as_deref().unwrap_or_default();
+    let fixed = |name: &str, outcome: Option<Outcome>, frame| {
+        let (outcome, blank) = (verdict(outcome?).0, Field::default);
+        Some(vec![name.into(), blank(), blank(), blank(), outcome.into(), frame_field(frame)])
+    };
+    let rows = settings(subject, report).map(|(step, set, point, _)| {
+        let (old, new) = (set.old.as_ref(), Some(&set.new));
+        vec![
             (&point.name).into(),
             cell(old),
             cell(new),
             Field::maybe(unit(new)),
-            outcome.into(),
+            verdict(step.outcome).0.into(),
             frame_field(step.frame.as_ref()),
             Field::maybe(unit(old)),
-        ]);
-        let mut object = json!({ "point": point.name, "old": value(old), "new": value(new), "unit": unit(new), "old_unit": unit(old), "outcome": outcome });
-        holds.into_iter().for_each(|held| object["holds"] = value(Some(held)));
-        changes.push(object);
-    }
-    if let Some(outcome) = report.commit {
-        fixed_write(&mut table, &mut csv, "commit", outcome, frames.last());
-    }
-    let body = match (report.is_empty(), &report.failure) {
-        (false, _) => table.render(style),
-        (true, None) if !report.warnings.is_empty() => "Nothing to write.\n".into(),
-        (true, None) => "Nothing to write: the device already holds these values.\n".into(),
-        (true, Some(_)) => "Nothing was written.\n".into(),
+        ]
+    });
+    let (unlock, commit) = (
+        fixed("(unlock)", report.unlock, frames.first()),
+        fixed("(commit)", report.commit, frames.last()),
+    );
+    let mut csv = Rows::new(["point", "old", "new", "unit", "outcome", "frame", "old_unit"]);
+    unlock.into_iter().chain(rows).chain(commit).for_each(|row| csv.push(row));
+    csv
+}
+
+/// The result of `write`, `restore` or `set-comms`.
+pub fn changes<'a>(subject: Subject<'a>, report: &'a Report, style: Style) -> Document<'a> {
+    let object = move || {
+        let changes = settings(subject, report).map(|(step, set, point, holds)| {
+            let (old, new, outcome) = (set.old.as_ref(), Some(&set.new), verdict(step.outcome).0);
+            let mut object = json!({ "point": point.name, "old": value(old), "new": value(new), "unit": unit(new), "old_unit": unit(old), "outcome": outcome });
+            holds.into_iter().for_each(|held| object["holds"] = value(Some(held)));
+            object
+        });
+        json!({ "changes": Vec::from_iter(changes), "commit": report.commit.map(|outcome| verdict(outcome).0) })
     };
-    let object =
-        json!({ "changes": changes, "commit": report.commit.map(|outcome| verdict(outcome).0) });
-    conclude(subject, report, style, (body, object, csv))
+    let table = move || changes_table(subject, report, style);
+    conclude(
+        subject,
+        report,
+        style,
+        Document::new(table, object, move || changes_csv(subject, report)),
+    )
 }
 
 /// The result of `run`.
-pub fn action(subject: Subject, report: &Report, style: Style) -> Document {
+pub fn action<'a>(subject: Subject<'a>, report: &'a Report, style: Style) -> Document<'a> {
     let Some(step @ Step { intent: Intent::Act { action, before }, .. }) = report.steps.first()
     else {
         return changes(subject, report, style);
@@ -156,29 +178,28 @@ pub fn action(subject: Subject, report: &Report, style: Style) -> Document {
     let (outcome, tone, words) = verdict(step.outcome);
     let (before, after) = (before.as_ref(), step.held.as_ref());
     let witness = before.map(|before| &subject.device.profile[before.point]);
-    let mut table = style.paragraph(tone, "", &format!("{}: {words}", action.name));
-    if let (Some(point), Some(before)) = (witness, before) {
+    let table = move || {
+        let table = style.paragraph(tone, "", &format!("{}: {words}", action.name));
+        let (Some(point), Some(before)) = (witness, before) else { return table };
         let now = match after {
             None => String::new(),
             Some(after) if after == before => ", and still is".into(),
             Some(after) => format!(", and is now {}", in_full(point, after)),
         };
-        table += &style.paragraph(
-            Tone::Plain,
-            "  ",
-            &format!("{} was {}{now}", point.name, in_full(point, before)),
-        );
-    }
+        let effect = format!("{} was {}{now}", point.name, in_full(point, before));
+        table + &style.paragraph(Tone::Plain, "  ", &effect)
+    };
     let witness = witness.map(|point| &point.name);
-    let mut csv = Rows::new(["action", "point", "old", "new", "outcome", "frame"]);
-    csv.push([
-        (&action.name).into(),
-        Field::maybe(witness),
-        cell(before),
-        cell(after),
-        outcome.into(),
-        frame_field(step.frame.as_ref()),
-    ]);
-    let object = json!({ "action": action.name, "outcome": outcome, "point": witness, "old": value(before), "new": value(after) });
-    conclude(subject, report, style, (table, object, csv))
+    let object = move || json!({ "action": action.name, "outcome": outcome, "point": witness, "old": value(before), "new": value(after) });
+    let csv = move || {
+        Rows::single([
+            ("action", (&action.name).into()),
+            ("point", Field::maybe(witness)),
+            ("old", cell(before)),
+            ("new", cell(after)),
+            ("outcome", outcome.into()),
+            ("frame", frame_field(step.frame.as_ref())),
+        ])
+    };
+    conclude(subject, report, style, Document::new(table, object, csv))
 }

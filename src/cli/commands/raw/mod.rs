@@ -108,7 +108,7 @@ async fn write(args: WriteArgs, mut device: Device, session: &Session) -> Result
     report.failure = report.failure.map(|error| args.place.advise(error));
     let subject =
         Subject { port: change.subject().port.filter(|_| port_named), ..change.subject() };
-    change.conclude(&raw::written(subject, &view, &report, console::style()), report)
+    change.conclude(&raw::written(subject, &view, &report, console::style()), &report)
 }
 
 async fn send(args: SendArgs, mut device: Device, session: &Session) -> Result<Exit> {
@@ -146,11 +146,7 @@ async fn send(args: SendArgs, mut device: Device, session: &Session) -> Result<E
     link.bus.release();
     let port = Some(link.bus.port()).filter(|_| port_named);
     let subject = Subject { device: &device, port, address: device.target.address };
-    let document = raw::exchange(
-        subject,
-        &link.bus.seal(&device.target, request.pdu()),
-        reply.as_deref(),
-        console::style(),
-    );
+    let frame = link.bus.seal(&device.target, request.pdu());
+    let document = raw::exchange(subject, &frame, reply.as_deref(), console::style());
     session.show_or_tell(&document).map(|()| Exit::Done)
 }
