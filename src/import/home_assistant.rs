@@ -371,7 +371,16 @@ impl Entity<'_> {
             .unwrap_or("C")
             .trim_start_matches('°');
         let target = self.sensor(&format!("{name} target temperature"), "target_temp_register")?;
-        let target = target.into_iter().map(|draft| Draft { access: Access::ReadWrite, ..draft });
+        // Home Assistant keeps a target within these, also where they are not given.
+        let limit = |key, usual: u8| {
+            self.value(&[key], text::decimal).map(|own| own.unwrap_or(usual.into()))
+        };
+        let [low, high] = [limit("min_temp", 5)?, limit("max_temp", 35)?];
+        let target = target.into_iter().map(|draft| {
+            let is_sound = low < high && draft.coding.can_reach(low, high);
+            let access = if is_sound { Access::ReadWrite } else { Access::Read };
+            Draft { access, limits: Some([low, high]), ..draft }
+        });
         let both =
             self.sensor(&format!("{name} temperature"), "address")?.into_iter().chain(target);
         Ok(both

@@ -198,6 +198,22 @@ fn a_scale_or_an_offset_in_words_leaves_its_row_out_and_other_words_do_not() {
         "in 0.5 V steps",
         "offset -40",
         "offset of 40",
+        "2 decimals",
+        "Value 235 means 23.5 V",
+        "23.5 V is sent as 235",
+        "0 = 0%, 10000 = 100%",
+        "4000H = 100%",
+        "0x4000 = 100%",
+        "5000 corresponds to 50 Hz",
+        "1 = 250 mV",
+        "-40.0 to 120.0",
+        "unit: 10mV",
+        "value/2",
+        "offset 40",
+        "Value - 40",
+        "Wert durch 10 teilen",
+        "Supply\nAll temperatures x10",
+        "Supply\nValues in 1/10 V",
         "Supply\n;;;;(value x10)",
         "Supply\nAll values are multiplied by ten",
     ] {
@@ -219,6 +235,15 @@ fn a_scale_or_an_offset_in_words_leaves_its_row_out_and_other_words_do_not() {
         ("Notes", "Modes 0,1,2"),
         ("Notes", "3 times a day"),
         ("Notes", "bit 3 = 1"),
+        ("Notes", "1 = 9600"),
+        ("Notes", "2 = 24V system"),
+        ("Notes", "Up to 10 times"),
+        ("Notes", "Accuracy ±0.5 %"),
+        ("Notes", "Default value -20"),
+        ("Notes", "See 01.05-01.08 and P0.01-P0.05"),
+        ("Notes", "Supply\nModel X10"),
+        ("Notes", "Supply\nAll registers, version 0.1"),
+        ("Notes", "Supply\n1;Q;S16;0.1V\nA unit of 0.1V is multiplied by 0.1"),
         ("Range", "0~65535"),
         ("Range", "1-10,000"),
         ("Version", "0.1"),
@@ -250,6 +275,15 @@ fn a_row_is_read_by_all_that_its_list_says_of_it() {
         ("Address,Name,Type,Range\n0,P,U16,-40~120", "FFF6", None),
         ("Address,Name,Type,Offset,Range\n0,P,U16,-40,-40~120", "001E", Some("0 -10")),
         ("Address,Name,Type,Min,Max\n0,P,INT,0,65535", "C350", Some("0 50000")),
+        ("Address,Name,Type,Unit,Range\n0,P,INT,°C,0~65535", "FFFB", Some("0 -5 °C")),
+        ("Address,Name,Type,Signed/Unsigned\n0,P,WORD,S", "FFF6", Some("0 -10")),
+        ("Address,Name,Type,Note\n0,P,WORD,two's complement", "FFF6", Some("0 -10")),
+        ("Address,Name,Type,Note\n0,P,U16,negative = export", "FFF6", None),
+        ("Address,Name,Type,Note\n0,P,U16,Negative sequence", "FFF6", Some("0 65526")),
+        ("Address,Name,Type,Range\n0,P,WORD,(-40..80)", "FFF6", Some("0 -10")),
+        ("Address,Name,Type,Range\n0,P,WORD,±100", "FFF6", Some("0 -10")),
+        ("Address,Name,Type,Min,Max\n0,P,WORD,(40),80", "FFF6", Some("0 -10")),
+        ("Address,Name,Type,Min,Max\n0,P,WORD,40-,80", "FFF6", Some("0 -10")),
         ("Address,Name,Type\n0,P,Signed 16-bit int", "FFF6", Some("0 -10")),
         ("Address,Name,Type\n0,P,Unsigned word", "FFF6", Some("0 65526")),
         // Spellings of scales.
@@ -257,7 +291,26 @@ fn a_row_is_read_by_all_that_its_list_says_of_it() {
         ("Address,Name,Scaling\n0,P,1 = 0.1 A", "01F4", Some("0 50.0 A")),
         ("Address,Name,Unit\n0,P,x0.1V", "01F4", Some("0 50.0 V")),
         ("Address,Name,Unit\n0,P,A x 0.01", "01F4", Some("0 5.00 A")),
+        ("Address,Name,Unit (x0.1)\n0,P,V", "01F4", None),
+        ("Address,Name,Type,Unit\n0,P,S16,%\n1,P SF,S16,rpm", "0003", Some("0 3 %")),
+        ("Address,Name,Type,Unit\n0,P,U16,V\n1,Pulse scale factor,U16,", "0003", Some("0 3 V")),
+        // A first row that could pass for more of the header.
+        ("Address,Name,Type,Access,Note\nE001H,P,U16,RW,Device address", "0003", Some("57345 3")),
         // Values of two registers.
+        (
+            "Address,Name,Unit\n0,High word of P,W\n1,Low word of P,W",
+            "0001 0005",
+            Some("0 65541 W"),
+        ),
+        ("Address,Name,Unit\n0,P低16位,W\n1,P高16位,W", "0005 0001", Some("0 65541 W")),
+        (
+            "Address,Name,Type,Unit,Note\n0,P,U16,W,High word\n1,P,U16,W,Low word",
+            "0001 0005",
+            Some("0 65541 W"),
+        ),
+        ("Address,Name,Type,Note\n0,P MSW,U16,IEEE 754\n1,P LSW,U16,", "4148 0000", Some("0 12.5")),
+        ("Address,Name,Unit,Range\n0,P MSW,W,\n1,P LSW,W,0-9999", "0001 0005", None),
+        ("Address,Name,Unit,Note\n0,P MSW,W,MSW * 10000 + LSW\n1,P LSW,W,", "0001 0005", None),
         ("Address,Name\n0,P\n6,B\n12,C", "4366 8000", None),
         ("Address,Name,Type\n0,A,U32\n2,P,\n4,C,U32", "0000 00E6", None),
         ("Address,Name,Notes\n0,A,\n1,P,32 bit float", "4366 8000", None),
@@ -282,9 +335,28 @@ fn a_row_is_read_by_all_that_its_list_says_of_it() {
         let shown = value_of_p(list, &said(Direction::Multiply), words);
         assert_eq!(shown, value.map(|value| format!("holding {value}")), "{list}");
     }
-    for halves in ["Pac1H,W\n1,Pac1L,W", "P high word,kWh\n1,P low word,Wh"] {
+    for halves in [
+        "Pac1H,W\n1,Pac1L,W",
+        "P high word,kWh\n1,P low word,Wh",
+        "E H (kWh),kWh\n1,E L (kWh),kWh",
+        "P high register,W\n1,P low register,W",
+        "P H,W x10\n1,P L,W",
+        "P,W\n1,P,W",
+    ] {
         let list = format!("Address,Name,Unit\n0,{halves}\n2,Other,W");
-        assert_eq!(imported(&list, &said(Direction::Multiply)).unwrap().left_out.len(), 2);
+        assert_eq!(
+            imported(&list, &said(Direction::Multiply)).unwrap().left_out.len(),
+            2,
+            "{list}"
+        );
+    }
+    for (list, count) in [
+        ("Address,Name,Note\n0,Voltage,L1\n1,Voltage,L2\n2,Voltage,L3", 3),
+        ("Address,Name,Unit\n0,E MSW,Wh\n1,E LSW,Wh\n2,E MSW,Wh\n3,E LSW,Wh", 2),
+        ("Address,Name,Note\n0,Decimal point,Number of decimal places", 1),
+    ] {
+        let imported = imported(list, &said(Direction::Multiply)).unwrap();
+        assert_eq!((shown(&imported, "0001").len(), imported.left_out.len()), (count, 0), "{list}");
     }
 }
 
@@ -296,17 +368,39 @@ fn a_later_title_names_its_own_table() {
         let list = format!("Holding Registers\nAddress;Name\n0;Set\n{title}\n1;P\n");
         assert_eq!(value_of_p(&list, &Choices::default(), "0001").unwrap(), "input 1 1");
     }
+    let centred = "Address,Name,Description\n,,Holding registers\n0,Set,\n,,Input registers\n1,P,";
+    assert_eq!(value_of_p(centred, &Choices::default(), "0001").unwrap(), "input 1 1");
     let modicon = Choices { addresses: Some(Base::Modicon), ..said(Direction::Divide) };
     assert!(imported("Address,Name\n1,P", &modicon).err().unwrap().to_string().contains("coils"));
 }
 
 #[test]
 fn a_clear_range_limits_writes_and_an_unclear_one_is_said() {
-    let list = "Address,Name,Type,Unit,R/W,Range\n0,A,S16,C,RW,-5~30\n1,B,U16,0.1V,RW,1.0~9.5\n2,C,U16,0.1V,RW,10~95";
-    let imported = imported(list, &Choices { writable: true, ..said(Direction::Divide) }).unwrap();
-    let limits = imported.text.lines().filter(|line| line.starts_with("m"));
-    assert_eq!(Vec::from_iter(limits), ["min = -5", "max = 30", "min = 1", "max = 9.5"]);
-    assert!(imported.notes.iter().any(|note| note.contains("does not limit writes")));
+    let header = "Address,Name,Type,Unit,R/W,Range";
+    let climate = "climates:\n  - { name: A, address: 0, target_temp_register: 1, max_temp: 30 }";
+    for (list, limits) in [
+        (format!("{header}\n0,A,S16,°C,RW,-5~30°C"), "-5 30"),
+        (format!("{header}\n0,A,U16,0.1V,RW,1.0~9.5"), "1 9.5"),
+        (format!("{header}\n0,A,U16,0.1V,RW,10~95"), ""),
+        (format!("{header}\n0,A,U16,W,RW,0-10kW"), ""),
+        (format!("{header}\n0,A,U16,,RW,1s~5min"), ""),
+        (format!("{header}\n0,A MSW,U16,W,RW,0-100000\n1,A LSW,U16,W,RW,"), "0 100000"),
+        (format!("{header}\n0,A MSW,U16,W,RW,0-5\n1,A LSW,U16,W,RW,0-65535"), ""),
+        (climate.into(), "5 30"),
+    ] {
+        let imported =
+            imported(&list, &Choices { writable: true, ..said(Direction::Divide) }).unwrap();
+        let ends = imported
+            .text
+            .lines()
+            .filter_map(|line| line.strip_prefix("min = ").or(line.strip_prefix("max = ")));
+        assert_eq!(Vec::from_iter(ends).join(" "), limits, "{list}");
+        assert_eq!(
+            imported.notes.concat().contains("does not limit writes"),
+            limits.is_empty(),
+            "{list}"
+        );
+    }
 }
 
 #[test]

@@ -36,7 +36,7 @@ impl Reader<'_> {
         exact.or(text).or(sized).or(named().next()).map(Some).ok_or_else(|| unknown("type", first))
     }
 
-    /// As a cell of its own says.
+    /// As a cell of its own says, or a note.
     fn stated_sign(&self, row: &Row) -> Option<bool> {
         let mut formats = self
             .section
@@ -44,8 +44,9 @@ impl Reader<'_> {
             .cells(row, Role::Type)
             .filter(|cell| squeezed(cell).ends_with("signed"));
         self.cell(row, Role::Signed)
-            .and_then(words::yes_or_no)
-            .or_else(|| formats.find_map(words::yes_or_no))
+            .and_then(words::sign)
+            .or_else(|| formats.find_map(words::sign))
+            .or_else(|| self.texts(row).any(prose::tells_of_sign).then_some(true))
     }
 
     fn has_precise_type(&self, row: &Row) -> bool {

@@ -67,7 +67,7 @@ const NAMES: [(Role, &str); 24] = [
     (Role::ReadOnly, "readonly ro"),
     (Role::Writable, "*writable *writeable write schreibbar"),
     (Role::Access, "*access *rw readwrite *zugriff *permission *attribute mode 读写 属性 操作"),
-    (Role::Signed, "signed sign"),
+    (Role::Signed, "*signed sign signedness vorzeichen"),
     (Role::Bit, "bit bits bitno bitnumber bitposition bitoffset bitindex"),
     (
         Role::Unit,
@@ -135,9 +135,16 @@ pub fn role_of(header: &str) -> Option<Role> {
 }
 
 pub fn holds_a_number(row: &Row) -> bool {
-    row.filled().any(|cell| {
+    let is_short = |cell: &str| {
         cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.contains(' ') && cell.len() < 7
-    })
+    };
+    // Such as `E001H` and `40001 - 40002`.
+    let is_address = |cell: &str| {
+        cell.len() >= 4
+            && cell.contains(|c: char| c.is_ascii_digit())
+            && cell.chars().all(|c| c.is_ascii_hexdigit() || "xXhH$-~. ".contains(c))
+    };
+    row.filled().any(|cell| is_short(cell) || is_address(cell))
 }
 
 /// Whether it names a column of addresses, and one of names.

@@ -1,142 +1,161 @@
 //! Values of 32 bits that a list gives as two rows.
 
-use std::collections::HashMap;
-
-use super::columns::words_of;
-use super::words::squeezed;
+use super::columns::Role;
+use super::half_names::{self, Half};
+use super::prose;
+use super::ranges::UNLIMITED;
+use super::reader::Reader;
+use super::section::Entry;
 use crate::frame::Span;
-use crate::import::draft::{Coding, Draft, Listing};
-use crate::profile::{ByteOrder, DataType};
+use crate::import::draft::{Coding, Draft, Reason};
+use crate::import::grid::Row;
+use crate::profile::{Access, ByteOrder, DataType};
 
 const HALF: &str = "it is half of a value: describe the two as one of 32 bits";
+const JOINED: &str = "rows that are the high and the low word of one value are joined";
 
-#[derive(Debug, PartialEq, Eq, Hash)]
-struct Half {
-    /// The name without its word for a half.
-    stem: Vec<String>,
-    is_high: bool,
+/// What has become of a row.
+pub struct Fate<'a> {
+    pub entry: &'a Entry<'a>,
+    /// `None` once it is part of another row's.
+    pub draft: Option<Reason<Draft>>,
+    pub notes: Vec<&'static str>,
 }
 
-/// With whether the name says outright that it is a word of a larger number.
-fn half_of(name: &str) -> Option<(Half, bool)> {
-    let mut words = words_of(&name.replace("高位", " h").replace("低位", " l"));
-    // As in `Pac1H`.
-    if let Some(last) = words.last_mut().filter(|last| {
-        last.strip_suffix(['h', 'l'])
-            .is_some_and(|stem| stem.ends_with(|c: char| c.is_ascii_digit()))
-            && last.starts_with(char::is_alphabetic)
-    }) {
-        let letter = last.split_off(last.len() - 1);
-        words.push(letter);
+impl Fate<'_> {
+    fn kept(&self) -> Option<&Draft> {
+        self.draft.as_ref()?.as_ref().ok()
     }
-    let count = words.len();
-    let mut is_outright = false;
-    while let Some(word) = words.pop_if(|word| {
-        ["16", "bit", "bits", "16bit", "16bits", "word", "part"].contains(&&word[..])
-    }) {
-        is_outright |= word == "word" || word.starts_with("16");
+
+    fn may_be_half(&self) -> bool {
+        self.kept()
+            .is_none_or(|draft| draft.span.count() == 1 && draft.span.table().holds_registers())
     }
-    let is_marked = words.len() < count || name.ends_with(')');
-    let last = words.pop()?;
-    is_outright |= last.ends_with("sw") || last.ends_with("word");
-    let has = |any: &[&str]| words.iter().any(|word| any.contains(&&word[..]));
-    // "Alarm high" and "Alarm low" are two values.
-    let is_limit =
-        has(&["alarm", "limit", "lim", "threshold", "set", "setpoint", "warning", "trip"]);
-    let is_wide = is_marked || has(&["energy", "total", "counter", "hours", "power"]);
-    let is_high = match last.trim_end_matches("word") {
-        _ if is_limit && !is_outright => return None,
-        "h" | "hi" | "msb" | "msw" => true,
-        "l" | "lo" | "lsb" | "lsw" => false,
-        "high" | "upper" if is_wide || is_outright => true,
-        "low" | "lower" if is_wide || is_outright => false,
-        _ => return None,
-    };
-    Some((Half { stem: words, is_high }, is_outright))
+
+    fn leave_out(&mut self) {
+        if self.kept().is_some() {
+            self.draft = Some(Err(HALF.into()));
+        }
+    }
 }
 
 /// Flags and codes are as good in two words as in one.
 fn is_amount(draft: &Draft) -> bool {
-    draft.coding.registers() == 1 && (draft.coding.is_scaled() || !draft.unit.is_empty())
+    draft.coding.is_scaled() || !draft.unit.is_empty()
 }
 
-/// `None` unless both rows say the same of it, or one says nothing.
-fn joined(high: &Draft, low: &Draft, stem: &[String]) -> Option<Draft> {
-    let said = |draft: &Draft| (draft.coding.scale, draft.coding.offset, draft.unit.clone());
-    let lead = if is_amount(high) { high } else { low };
-    let is_word = |draft: &Draft| {
-        matches!(draft.coding.data_type, DataType::U16 | DataType::I16)
-            && draft.coding.bits.is_none()
-            && draft.coding.exponent_from.is_none()
-            && (!is_amount(draft) || said(draft) == said(lead))
-    };
-    let is_signed = high.coding.data_type.is_signed();
-    let is_clear =
-        is_word(high) && is_word(low) && (is_signed || !low.coding.data_type.is_signed());
-    let high_first = high.span.start() < low.span.start();
-    let coding = Coding {
-        data_type: if is_signed { DataType::I32 } else { DataType::U32 },
-        order: Some(if high_first { ByteOrder::Abcd } else { ByteOrder::Cdab }),
-        sentinels: Vec::new(),
-        ..lead.coding.clone()
-    };
-    let span = Span::new(high.span.table(), high.span.start().min(low.span.start()), 2)?;
-    // The name as it was spelt, up to its word for a half.
-    let mut ends = lead.title.char_indices().map(|(at, c)| at + c.len_utf8());
-    let end = ends.find(|&end| squeezed(&lead.title[..end]) == stem.concat())?;
-    let (title, remark) = (lead.title[..end].to_owned(), format!("{}, {}", high.title, low.title));
-    let access = if high.access == low.access { high.access } else { crate::profile::Access::Read };
-    is_clear.then(|| Draft {
-        title,
-        remark,
-        span,
-        coding,
-        access,
-        limits: None,
-        meanings: Vec::new(),
-        ..lead.clone()
-    })
-}
+impl Reader<'_> {
+    fn half(&self, row: &Row) -> Option<Half> {
+        let name = self.section.name(row);
+        let notes = [Role::Description, Role::Remark]
+            .into_iter()
+            .flat_map(|role| self.section.columns.cells(row, role));
+        half_names::in_name(name).or_else(|| {
+            notes.filter(|note| *note != name).find_map(|note| half_names::in_note(name, note))
+        })
+    }
 
-/// Joins those that are named as words of one number. Any other half would show a wrong amount.
-pub fn join_or_leave_out(listing: &mut Listing) {
-    let drafts = &listing.drafts;
-    let halves: Vec<_> = drafts
-        .iter()
-        .enumerate()
-        .filter(|(_, draft)| draft.span.count() == 1 && draft.span.table().holds_registers())
-        .filter_map(|(index, draft)| Some((index, half_of(&draft.title)?)))
-        .collect();
-    let place = |index: usize, shift: i32| {
-        (drafts[index].span.table(), i32::from(drafts[index].span.start()) + shift)
-    };
-    let by_place: HashMap<_, _> = halves.iter().map(|entry| (place(entry.0, 0), entry)).collect();
-    let (mut wholes, mut broken) = (HashMap::new(), std::collections::HashSet::new());
-    for (index, (half, is_outright)) in &halves {
-        let mut beside = [-1, 1].iter().filter_map(|&shift| by_place.get(&place(*index, shift)));
-        let other = beside
-            .find(|(_, (other, _))| other.stem == half.stem && other.is_high != half.is_high)
-            .map(|entry| entry.0);
-        if !is_amount(&drafts[*index]) && other.is_none_or(|other| !is_amount(&drafts[other])) {
-            continue;
-        }
-        let pair = other.map(|other| if half.is_high { (*index, other) } else { (other, *index) });
-        match pair
-            .filter(|_| *is_outright)
-            .and_then(|(high, low)| joined(&drafts[high], &drafts[low], &half.stem))
-        {
-            Some(whole) => _ = wholes.insert(*index, half.is_high.then_some(whole)),
-            None if *is_outright || other.is_some() => _ = broken.insert(*index),
-            None => {}
+    /// `None` where the two rows do not show how their words make a number.
+    fn type_of_pair(&self, [high, low]: [&Fate; 2]) -> Option<DataType> {
+        let [is_signed, low_is_signed] =
+            [high.kept()?, low.kept()?].map(|draft| draft.coding.data_type.is_signed());
+        let says = |test: fn(&str) -> bool| {
+            [high, low].iter().any(|fate| self.texts(fate.entry.row).any(test))
+        };
+        // A low word that never fills its register counts in tens.
+        let is_short = self.range(low.entry.row).is_some_and(|range| range.ends_in_nines());
+        if is_short || says(prose::tells_of_decimal_words) || low_is_signed && !is_signed {
+            None
+        } else if says(prose::tells_of_float) {
+            [high.kept()?, low.kept()?]
+                .iter()
+                .all(|draft| !draft.coding.is_scaled())
+                .then_some(DataType::F32)
+        } else {
+            Some(if is_signed { DataType::I32 } else { DataType::U32 })
         }
     }
-    for (index, draft) in std::mem::take(&mut listing.drafts).into_iter().enumerate() {
-        let (place, title) = (draft.place.clone(), draft.title.clone());
-        let kept = wholes.remove(&index).unwrap_or(Some(draft));
-        listing.add(
-            place,
-            &title,
-            if broken.contains(&index) { Err(HALF.into()) } else { Ok(Vec::from_iter(kept)) },
-        );
+
+    /// `None` unless both rows say the same of it, or one says nothing.
+    fn joined(&self, pair: [&Fate; 2], title: &str) -> Option<Draft> {
+        let (high, low) = (pair[0].kept()?, pair[1].kept()?);
+        let said = |draft: &Draft| (draft.coding.scale, draft.coding.offset, draft.unit.clone());
+        let lead = if is_amount(high) { high } else { low };
+        let is_word = |draft: &Draft| {
+            matches!(draft.coding.data_type, DataType::U16 | DataType::I16)
+                && draft.coding.bits.is_none()
+                && draft.coding.exponent_from.is_none()
+                && (!is_amount(draft) || said(draft) == said(lead))
+        };
+        let high_first = high.span.start() < low.span.start();
+        let coding = Coding {
+            data_type: self.type_of_pair(pair)?,
+            order: Some(if high_first { ByteOrder::Abcd } else { ByteOrder::Cdab }),
+            sentinels: Vec::new(),
+            ..lead.coding.clone()
+        };
+        let span = Span::new(high.span.table(), high.span.start().min(low.span.start()), 2)?;
+        // A range that one register could hold may be that register's own.
+        let is_of_whole = |[_, most]: &[_; 2]| !low.coding.can_reach(*most, *most);
+        let mut limits = [high, low].into_iter().filter_map(|draft| draft.limits);
+        let limits =
+            limits.next().filter(|one| is_of_whole(one) && limits.all(|other| other == *one));
+        (is_word(high) && is_word(low) && !title.is_empty()).then(|| Draft {
+            title: title.to_owned(),
+            remark: format!("{}, {}", high.title, low.title),
+            span,
+            coding,
+            access: if high.access == low.access { high.access } else { Access::Read },
+            limits,
+            meanings: Vec::new(),
+            ..lead.clone()
+        })
+    }
+
+    fn settle_pair(&self, [high, low]: [&mut Fate; 2], halves: [&Half; 2]) {
+        let is_outright = halves.iter().all(|half| half.is_outright);
+        let is_flags = |fate: &Fate| {
+            fate.kept().is_some_and(|draft| !is_amount(draft))
+                && !self.texts(fate.entry.row).any(prose::tells_of_float)
+        };
+        if is_flags(high) && is_flags(low) {
+            return;
+        }
+        let Some(whole) = self.joined([high, low], &halves[0].title).filter(|_| is_outright) else {
+            return [high, low].into_iter().for_each(Fate::leave_out);
+        };
+        let is_unlimited =
+            [&high, &low].iter().any(|fate| self.loses_range(fate.entry.row, &whole));
+        high.notes.push(JOINED);
+        high.notes.extend(is_unlimited.then_some(UNLIMITED));
+        (high.draft, low.draft) = (Some(Ok(whole)), None);
+    }
+
+    /// Joins those that are named as words of one number. Any other half would show a wrong amount.
+    pub(super) fn join_or_leave_out(&self, fates: &mut [Fate]) {
+        let placed = |fate: &Fate| {
+            let row = fate.entry.row;
+            let table = self.stated_table(fate.entry).ok().flatten();
+            let place = (self.cell(row, Role::Slave).map(str::to_owned), table);
+            Some(((place, self.addresses.written(row).ok()?.number), self.half(row)?))
+        };
+        let candidates = fates.iter_mut().filter(|fate| fate.may_be_half());
+        let mut halves: Vec<_> =
+            candidates.filter_map(|fate| Some((placed(fate)?, fate))).collect();
+        halves.sort_by(|((one, _), _), ((other, _), _)| one.cmp(other));
+        let mut halves = halves.into_iter().peekable();
+        while let Some((((place, number), half), fate)) = halves.next() {
+            let next = halves.next_if(|(((its_place, its_number), other), _)| {
+                *its_place == place && its_number - number == 1 && half.completes(other)
+            });
+            match next {
+                Some(((_, other), low)) if half.is_high => {
+                    self.settle_pair([fate, low], [&half, &other])
+                }
+                Some(((_, other), high)) => self.settle_pair([high, fate], [&other, &half]),
+                None if half.is_outright && fate.kept().is_some_and(is_amount) => fate.leave_out(),
+                None => {}
+            }
+        }
     }
 }

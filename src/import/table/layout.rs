@@ -1,10 +1,12 @@
 //! Undoing what makes a table easy on the eye: headers of two rows, ditto marks, and rows that
 //! go on from the one above.
 
-use super::columns::{Role, holds_a_number, is_header, role_of};
+use super::columns::{Role, holds_a_number, is_header, role_of, words_of};
+use super::words::table_in_title;
 use crate::import::grid::{Row, tidy};
 
 const DITTO: [&str; 9] = ["〃", "\"", "'", "”", "“", "„", "-\"-", "ditto", "同上"];
+const REFERRING: [&str; 8] = ["see", "in", "of", "to", "via", "by", "as", "siehe"];
 
 pub fn flatten(rows: &mut Vec<Row>) {
     rows.dedup_by(|lower, upper| joined(upper, lower).map(|header| *upper = header).is_some());
@@ -40,7 +42,11 @@ fn continued_note(roles: &[Option<Role>], row: &Row) -> Option<usize> {
         Role::Description => roles[..column].contains(&Some(Role::Name)),
         _ => false,
     };
-    (is_note && row.filled().count() == 1).then_some(column)
+    // A centred heading may stand in any column.
+    let text = row.cell(column);
+    let refers = words_of(text).iter().any(|word| REFERRING.contains(&&word[..]));
+    let is_heading = table_in_title(text).is_some() && !refers;
+    (is_note && !is_heading && row.filled().count() == 1).then_some(column)
 }
 
 /// Of the bits of one register, only the first may say which register that is.

@@ -4,6 +4,7 @@ mod addresses;
 mod codings;
 mod columns;
 mod factor_rows;
+mod half_names;
 mod halves;
 mod layout;
 mod neighbours;
@@ -13,8 +14,10 @@ mod questions;
 mod ranges;
 mod reader;
 mod rows;
+mod scale_hints;
 mod scales;
 mod section;
+mod tokens;
 mod types;
 mod words;
 
@@ -62,7 +65,6 @@ pub fn read(mut sheets: Vec<Sheet>, choices: &Choices) -> Result<Listing> {
     questions::check(&readers)?;
     let mut listing = Listing::default();
     readers.iter().for_each(|reader| reader.add_all(&mut listing));
-    halves::join_or_leave_out(&mut listing);
     listing.numbering = readers.first().and_then(|reader| match reader.addresses.base? {
         Base::Wire => reader.addresses.is_hex.then_some(Numbering::Hex),
         Base::OneBased => (!reader.addresses.is_hex).then_some(Numbering::OneBased),

@@ -37,21 +37,29 @@ pub fn of(
                 && type_of(other).is_none_or(|its| Some(its) == type_of(row))
         };
         let further =
-            (1..=4).zip(&rows[at + 1..]).take_while(repeats).map(|(_, (other, _))| other.line);
+            (1..=4).zip(&rows[at + 1..]).take_while(repeats).map(|(_, (other, _))| *other);
         let room = rows.get(at + 1).and_then(|(_, next)| next.checked_sub(own));
         if type_of(row).is_some() || usual.is_some() {
             let count = registers(row).unwrap_or(1);
-            continuations.extend(further.take(count.saturating_sub(1)));
+            continuations.extend(further.take(count.saturating_sub(1)).map(|other| other.line));
             in_wide_run = count > 1;
         } else {
             // Only the first row of a run may name the type.
             in_wide_run &= room.is_none_or(|room| room % 2 == 0);
-            let further: Vec<usize> = further.collect();
-            let has_twin = further.len() == 1
-                && !section.name(row).is_empty()
-                && !is_reserved(section.name(row));
-            may_be_wide.extend((in_wide_run || has_twin).then_some(row.line));
-            continuations.extend(further.into_iter().filter(|_| has_twin));
+            let name = section.name(row);
+            let goes_on = rows[..at].last().is_some_and(|(above, its)| {
+                own.checked_sub(*its) == Some(1) && section.name(above) == name
+            });
+            let twin = match Vec::from_iter(further)[..] {
+                [twin] if !goes_on && !name.is_empty() && !is_reserved(name) => Some(twin),
+                _ => None,
+            };
+            may_be_wide.extend((in_wide_run || twin.is_some()).then_some(row.line));
+            // One with a name is listed with its twin, since it may be a value of its own.
+            match twin {
+                Some(twin) if section.name(twin).is_empty() => _ = continuations.insert(twin.line),
+                _ => may_be_wide.extend(twin.map(|twin| twin.line)),
+            }
         }
     }
     (continuations, may_be_wide)

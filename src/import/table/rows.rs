@@ -3,8 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::columns::Role;
+use super::halves::Fate;
 use super::prose;
+use super::ranges::UNLIMITED;
 use super::reader::Reader;
+use super::scale_hints;
 use super::scales::{Factor, in_format, split_unit};
 use super::section::Entry;
 use super::types;
@@ -14,14 +17,21 @@ use crate::import::grid::Row;
 use crate::profile::Access;
 
 const ADDED: &str = "an offset is taken to be added after the scale";
-const UNLIMITED: &str = "a range that could mean raw or scaled values, or that is no plain range, does not limit writes. Give such points `min` and `max`";
 
 impl<'a> Reader<'a> {
     pub fn add_all(&self, listing: &mut Listing) {
         let entries = self.section.entries.iter();
-        for entry in entries.filter(|entry| !self.continuations.contains(&entry.row.line)) {
+        let read = |entry| {
             let mut notes = Vec::new();
-            let draft = self.draft(entry, &mut notes);
+            Fate { entry, draft: Some(self.draft(entry, &mut notes)), notes }
+        };
+        let mut fates: Vec<Fate> = entries
+            .filter(|entry| !self.continuations.contains(&entry.row.line))
+            .map(read)
+            .collect();
+        self.join_or_leave_out(&mut fates);
+        for Fate { entry, draft, notes } in fates {
+            let Some(draft) = draft else { continue };
             notes.into_iter().filter(|_| draft.is_ok()).for_each(|note| listing.note(note));
             listing.add(
                 self.section.place(entry.row),
@@ -69,16 +79,9 @@ impl<'a> Reader<'a> {
             self.coding(row, written, notes)?
         };
         let unit = self.scale(row, &mut coding, notes)?;
-        self.fit_sign_to_range(row, &mut coding)?;
+        self.fit_sign_to_range(row, &mut coding, &unit, notes)?;
         coding.sentinels = self.sentinels(row, &coding, !unit.is_empty());
-        let (access, limits) = (self.access(row), self.limits(row, &coding));
-        let is_ranged = [Role::Values, Role::Least, Role::Most]
-            .into_iter()
-            .any(|role| self.cell(row, role).is_some());
-        let is_unlimited = is_ranged && limits.is_none() && coding.switch.is_none();
-        notes.extend(
-            (is_unlimited && access != Access::Read && self.choices.writable).then_some(UNLIMITED),
-        );
+        let (access, limits) = (self.access(row), self.limits(row, &coding, &unit));
         let is_counted =
             coding.data_type.is_integer() && coding.switch.is_none() && !coding.is_scaled();
         let lists = [Role::Values, Role::Unit, Role::Description, Role::Remark]
@@ -95,7 +98,7 @@ impl<'a> Reader<'a> {
             .find(|text| *text != name && !text.starts_with('{'));
         let group =
             self.cell(row, Role::Group).map(|group| group.rsplit('.').next().unwrap_or(group));
-        Ok(Draft {
+        let draft = Draft {
             remark: remark.unwrap_or_default().to_owned(),
             group: group
                 .unwrap_or(if entry.heading.is_empty() {
@@ -110,7 +113,9 @@ impl<'a> Reader<'a> {
             unit,
             meanings,
             ..Draft::new(self.section.place(row), name, (table, address), coding)?
-        })
+        };
+        notes.extend(self.loses_range(row, &draft).then_some(UNLIMITED));
+        Ok(draft)
     }
 
     fn check_shape(&self, row: &Row, name: &str) -> Reason<()> {
@@ -216,7 +221,10 @@ impl<'a> Reader<'a> {
                 .ok_or_else(|| unknown("offset", cell))?;
             notes.extend((!coding.offset.is_zero()).then_some(ADDED));
         }
-        match self.texts(row).find(|text| coding.offset.is_zero() && prose::tells_of_offset(text)) {
+        match self
+            .texts(row)
+            .find(|text| coding.offset.is_zero() && scale_hints::tells_of_offset(text))
+        {
             Some(text) => Err(unread("an offset", text)),
             None => Ok(unit),
         }
@@ -230,19 +238,18 @@ impl<'a> Reader<'a> {
                 .into_iter()
                 .flat_map(|role| columns.cells(row, role))
         };
-        let tells = |text: &&str| {
-            (prose::tells_of_scale(text)
-                || prose::is_below_one(text)
-                || prose::restates_range(text))
-                && words::meanings(text).is_empty()
-        };
-        let by_range = ranges().find(|range| prose::has_fraction(range)).or(ranges()
+        let by_range = ranges().find(|range| scale_hints::has_fraction(range)).or(ranges()
             .last()
             .filter(|_| self.range(row).is_some_and(|range| range.has_decimals)));
-        // Beside a column of scales, a title only explains that column.
-        let by_title =
-            self.section.scale_remark.filter(|_| has_unit && columns.first(Role::Scale).is_none());
-        match self.texts(row).find(tells).or(by_range).or(by_title) {
+        let is_amount = has_unit
+            || columns.first(Role::Unit).is_none()
+                && self.texts(row).all(|text| words::meanings(text).is_empty());
+        let by_title = self.section.scale_remark.filter(|_| is_amount);
+        // A controller's setting for its decimal point is a plain count.
+        let name = self.section.name(row).to_lowercase();
+        let is_count = !has_unit && name.trim_start_matches("number of ").starts_with("decimal");
+        let by_text = self.texts(row).find(|text| !is_count && scale_hints::tells_of_scale(text));
+        match by_text.or(by_range).or(by_title) {
             Some(text) => Err(unread("a scale", text)),
             None => Ok(()),
         }

@@ -1,11 +1,13 @@
 //! The rows under one header.
 
 use super::columns::{Columns, Role, is_header};
-use super::prose;
+use super::scale_hints::tells_of_scale_of_all;
 use super::words::table_in_title;
 use crate::frame::Table;
 use crate::import::draft::Place;
 use crate::import::grid::{Row, Sheet};
+
+const MOST_REMARKS: usize = 20;
 
 pub struct Entry<'a> {
     pub row: &'a Row,
@@ -20,8 +22,24 @@ pub struct Section<'a> {
     pub sheet: &'a str,
     pub columns: Columns<'a>,
     pub entries: Vec<Entry<'a>>,
-    /// A title or a footnote of its sheet that speaks of a scale.
+    /// A title, a footnote or a header that speaks of a scale that no cell has.
     pub scale_remark: Option<&'a str>,
+}
+
+/// A remark only explains a column of scales, or a unit such as `0.1V` that it quotes.
+fn unexplained<'a>(
+    remarks: &[&'a str],
+    columns: &Columns<'a>,
+    entries: &[Entry],
+) -> Option<&'a str> {
+    let quotes_a_unit = |remark: &str| {
+        let mut units = entries.iter().filter_map(|entry| columns.cell(entry.row, Role::Unit));
+        !remark.to_lowercase().starts_with("all")
+            && units.any(|unit| unit.starts_with(['0', '1']) && remark.contains(unit))
+    };
+    let headers = columns.header.filled().filter(|header| tells_of_scale_of_all(header));
+    let mut all = remarks.iter().copied().filter(|remark| !quotes_a_unit(remark)).chain(headers);
+    all.next().filter(|_| columns.first(Role::Scale).is_none())
 }
 
 impl<'a> Section<'a> {
@@ -60,15 +78,17 @@ impl<'a> Section<'a> {
                 entries.push(Entry { row, table, heading });
             }
         }
-        let mut lone_cells =
+        let lone_cells =
             sheet.rows.iter().filter(|row| row.filled().count() == 1).flat_map(Row::filled);
-        let scale_remark = lone_cells.find(|text| prose::names_scale(text));
+        let remarks: Vec<&str> =
+            lone_cells.filter(|text| tells_of_scale_of_all(text)).take(MOST_REMARKS).collect();
         let section = |(header, entries): (&'a Row, Vec<Entry<'a>>)| {
             let columns = Columns::of(
                 header,
                 &Vec::from_iter(entries.iter().map(|entry| entry.row)),
                 skipped,
             );
+            let scale_remark = unexplained(&remarks, &columns, &entries);
             Self { sheet: if several { &sheet.name } else { "" }, columns, entries, scale_remark }
         };
         parts

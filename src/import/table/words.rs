@@ -110,9 +110,18 @@ pub fn access(cell: &str) -> Option<Access> {
 
 pub fn yes_or_no(cell: &str) -> Option<bool> {
     match &squeezed(cell)[..] {
-        "yes" | "y" | "true" | "1" | "x" | "ja" | "wahr" | "signed" => Some(true),
-        "no" | "n" | "false" | "0" | "nein" | "falsch" | "unsigned" => Some(false),
+        "yes" | "y" | "true" | "1" | "x" | "ja" | "wahr" => Some(true),
+        "no" | "n" | "false" | "0" | "nein" | "falsch" => Some(false),
         _ => None,
+    }
+}
+
+/// Whether it says "signed".
+pub fn sign(cell: &str) -> Option<bool> {
+    match &squeezed(cell)[..] {
+        "signed" | "s" => Some(true),
+        "unsigned" | "u" => Some(false),
+        _ => yes_or_no(cell),
     }
 }
 

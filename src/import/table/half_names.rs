@@ -1,0 +1,105 @@
+//! The ways in which a name or a note says that its row is half of a value.
+
+use std::ops::Range;
+
+use super::words::squeezed;
+
+#[derive(Debug)]
+pub struct Half {
+    /// The name without its words for a half.
+    pub title: String,
+    pub is_high: bool,
+    /// It says outright that it is a word of a larger number.
+    pub is_outright: bool,
+}
+
+impl Half {
+    pub fn completes(&self, other: &Self) -> bool {
+        self.is_high != other.is_high && squeezed(&self.title) == squeezed(&other.title)
+    }
+}
+
+const CHINESE: [(&str, &str); 4] =
+    [("字节", "byte"), ("16位", "word"), ("字", "word"), ("位", "part")];
+const OF_A_WORD: [&str; 4] = ["word", "16", "16bit", "16bits"];
+const OF_A_PART: [&str; 6] = ["bit", "bits", "byte", "part", "register", "reg"];
+/// "Alarm high" and "Alarm low" are two values.
+const OF_A_LIMIT: [&str; 8] =
+    ["alarm", "limit", "lim", "threshold", "set", "setpoint", "warning", "trip"];
+const OF_A_LARGE_AMOUNT: [&str; 5] = ["energy", "total", "counter", "hours", "power"];
+
+/// Each word in lower case, with its place. `Pac1H` and `EnergyHigh` are two.
+fn placed_words(name: &str) -> Vec<(String, Range<usize>)> {
+    let (mut words, mut before) = (Vec::<(String, Range<usize>)>::new(), ' ');
+    for (at, c) in name.char_indices() {
+        let end = at + c.len_utf8();
+        let is_suffix = "hlHL".contains(c)
+            && before.is_ascii_digit()
+            && !name[end..].starts_with(char::is_alphanumeric)
+            && words.last().is_some_and(|(word, _)| word.starts_with(char::is_alphabetic));
+        let begins =
+            !before.is_alphanumeric() || c.is_uppercase() && before.is_lowercase() || is_suffix;
+        match words.last_mut().filter(|_| !begins) {
+            _ if !c.is_alphanumeric() => {}
+            Some((word, place)) => {
+                word.extend(c.to_lowercase());
+                place.end = end;
+            }
+            None => words.push((c.to_lowercase().collect(), at..end)),
+        }
+        before = c;
+    }
+    words
+}
+
+fn without(name: &str, part: Range<usize>) -> String {
+    let is_filler = |c: char| " _-,:.".contains(c);
+    let (before, after) = (name[..part.start].trim_end(), name[part.end..].trim_start());
+    let bracketed = before.strip_suffix(['(', '[']).zip(after.strip_prefix([')', ']']));
+    let (before, after) = bracketed.unwrap_or((before, after));
+    let after = after.trim_start_matches(is_filler).trim_start_matches("of ");
+    format!("{} {after}", before.trim_end_matches(is_filler)).trim().to_owned()
+}
+
+pub fn in_name(name: &str) -> Option<Half> {
+    let name = CHINESE.iter().fold(name.to_owned(), |name, (size, english)| {
+        name.replace(&format!("高{size}"), &format!(" high {english} "))
+            .replace(&format!("低{size}"), &format!(" low {english} "))
+    });
+    let words = placed_words(&name);
+    let has = |any: &[&str]| words.iter().any(|(word, _)| any.contains(&&word[..]));
+    let half_at = |at: usize| {
+        let (word, place) = &words[at];
+        let sizes = words[at + 1..].iter().take_while(|(word, _)| {
+            OF_A_WORD.contains(&&word[..]) || OF_A_PART.contains(&&word[..])
+        });
+        let is_outright = word.ends_with("sw")
+            || word.ends_with("word")
+            || sizes.clone().any(|(word, _)| OF_A_WORD.contains(&&word[..]));
+        let end = sizes.last().map_or(place.end, |(_, last)| last.end);
+        let rest = name[end..].trim_start_matches([' ', '_']);
+        let is_marked = end > place.end || rest.starts_with(')');
+        // Only a unit may follow a bare letter.
+        let is_last = is_marked || rest.is_empty() || rest.starts_with(['(', '[']);
+        let is_wide = is_outright || is_marked || has(&OF_A_LARGE_AMOUNT);
+        let is_high = match word.trim_end_matches("word") {
+            _ if !is_outright && (has(&OF_A_LIMIT) || !is_last) => return None,
+            _ if rest.to_lowercase().starts_with("first") => return None,
+            "h" | "hi" | "msb" | "msw" => true,
+            "l" | "lo" | "lsb" | "lsw" => false,
+            "high" | "upper" if is_wide => true,
+            "low" | "lower" if is_wide => false,
+            _ => return None,
+        };
+        Some(Half { title: without(&name, place.start..end), is_high, is_outright })
+    };
+    (0..words.len()).filter_map(half_at).max_by_key(|half| half.is_outright)
+}
+
+/// For a row whose name is that of the whole value.
+pub fn in_note(name: &str, note: &str) -> Option<Half> {
+    let half = in_name(note).filter(|half| half.is_outright || half.title.is_empty())?;
+    // A note that speaks of both halves describes the pair.
+    let is_about_one = in_name(&half.title).is_none();
+    is_about_one.then(|| Half { title: name.to_owned(), ..half })
+}
