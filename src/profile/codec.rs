@@ -182,7 +182,12 @@ impl Codec {
 
     /// What the device holds, however few decimals are shown.
     pub fn unrounded(&self, raw: &Raw) -> Option<Decimal> {
-        Self { decimals: None, ..self.clone() }.amount(raw)
+        self.in_full().amount(raw)
+    }
+
+    /// The same, with every decimal that tells one raw step from the next.
+    pub fn in_full(&self) -> Self {
+        Self { decimals: None, ..self.clone() }
     }
 
     pub fn step(&self) -> Decimal {

@@ -12,6 +12,9 @@ use super::snapshot::Snapshot;
 use super::storage::DataType;
 use crate::text;
 
+/// A raw value as an amount: as it is shown, or as it is held.
+type Measure = fn(&Codec, &Raw) -> Option<Decimal>;
+
 impl Profile {
     /// A live limit that `state` lacks is replaced by the furthest that it could be.
     fn bound(
@@ -19,12 +22,13 @@ impl Profile {
         point: &Point,
         side: fn(&Point) -> Option<Limit>,
         state: Option<&Snapshot>,
+        measure: Measure,
     ) -> Option<Decimal> {
         match side(point)? {
             Limit::Fixed(amount) => Some(amount),
             Limit::Live(id) => match (state.and_then(|state| state.get(id)), side(&self[id])) {
                 (Some(raw), _) if self[id].codec.is_off(raw) => None,
-                (Some(raw), _) => self.scaled(id, state)?.amount(raw),
+                (Some(raw), _) => measure(&*self.scaled(id, state)?, raw),
                 (None, Some(Limit::Fixed(amount))) => Some(amount),
                 (None, _) => None,
             },
@@ -36,10 +40,15 @@ impl Profile {
         self.codec(id, state.unwrap_or(&Snapshot::default())).ok()
     }
 
-    fn bounds(&self, id: PointId, state: Option<&Snapshot>) -> [Option<Decimal>; 2] {
+    fn bounds(
+        &self,
+        id: PointId,
+        state: Option<&Snapshot>,
+        measure: Measure,
+    ) -> [Option<Decimal>; 2] {
         [
-            self.bound(&self[id], |point| point.min, state),
-            self.bound(&self[id], |point| point.max, state),
+            self.bound(&self[id], |point| point.min, state, measure),
+            self.bound(&self[id], |point| point.max, state, measure),
         ]
     }
 
@@ -52,20 +61,19 @@ impl Profile {
             _ if codec.is_off(raw) => true,
             _ if codec.decode(raw).problem().is_some() => false,
             Form::Choice(list) => list.by_value(raw, codec.storage).is_some(),
-            _ => match (self.bounds(id, state), codec.amount(raw)) {
-                ([None, None], _) => true,
-                ([min, max], Some(shown)) => {
-                    let is_within = |amount: Decimal, slack: Decimal| {
-                        min.is_none_or(|min| amount.saturating_add(slack) >= min)
-                            && max.is_none_or(|max| amount.saturating_sub(slack) <= max)
+            _ => {
+                let is_within =
+                    |measure: Measure, slack: Decimal| match self.bounds(id, state, measure) {
+                        [None, None] => true,
+                        [min, max] => measure(&codec, raw).is_some_and(|amount| {
+                            min.is_none_or(|min| amount.saturating_add(slack) >= min)
+                                && max.is_none_or(|max| amount.saturating_sub(slack) <= max)
+                        }),
                     };
-                    // Rounding may hide only the step that is nearest to a limit.
-                    let slack = codec.step() / Decimal::TWO;
-                    is_within(shown, Decimal::ZERO)
-                        && codec.unrounded(raw).is_some_and(|held| is_within(held, slack))
-                }
-                (_, None) => false,
-            },
+                // Rounding may hide only the step that is nearest to a limit.
+                is_within(Codec::amount, Decimal::ZERO)
+                    && is_within(Codec::unrounded, codec.step() / Decimal::TWO)
+            }
         }
     }
 
@@ -94,7 +102,7 @@ impl Profile {
     }
 
     fn range_in_words(&self, id: PointId, state: Option<&Snapshot>) -> String {
-        let (point, [min, max]) = (&self[id], self.bounds(id, state));
+        let (point, [min, max]) = (&self[id], self.bounds(id, state, Codec::unrounded));
         let scaled = self.scaled(id, state);
         let codec = scaled.as_deref().unwrap_or(&point.codec);
         let (least, most) = codec.storage.integer_range();

@@ -122,7 +122,8 @@ impl Assignment {
             return Ok(());
         }
         let scaled = state.and_then(|state| profile.codec(self.point, state).ok());
-        let value = scaled.as_deref().unwrap_or(&profile[self.point].codec).decode(&self.typed.raw);
+        let codec = scaled.as_deref().unwrap_or(&profile[self.point].codec);
+        let value = codec.in_full().decode(&self.typed.raw);
         Err(self
             .refuse(profile, format!("{value} is out of range"))
             .with_help(format!("allowed: {}.", profile.permitted(self.point, state))))

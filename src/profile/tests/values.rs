@@ -142,6 +142,20 @@ fn rounding_lets_only_the_step_nearest_to_a_limit_past_it() {
     }
 }
 
+#[test]
+fn a_live_limit_holds_as_the_device_has_it_and_not_as_it_is_shown() {
+    let profile = single(
+        "scale = 0.1\naccess = 'rw'\nmax = 'top'\n[[point]]\nname = 'top'\naddress = 9\nscale = 0.1\ndecimals = 0",
+    );
+    let (x, mut state) = (profile.point("x").unwrap(), Snapshot::default());
+    state.set(profile.point("top").unwrap(), Raw::Int(196));
+    assert_eq!(
+        [196, 197].map(|raw| profile.permits(x, &Raw::Int(raw), Some(&state))),
+        [true, false]
+    );
+    assert!(profile.permitted(x, Some(&state)).ends_with("19.6 (top)"));
+}
+
 proptest! {
     #![proptest_config(seeded(300))]
 
