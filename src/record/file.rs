@@ -12,8 +12,8 @@ use crate::text::file::cannot;
 
 const APPLICATION_ID: [u8; 4] = *b"RTUC";
 const FORMAT: u32 = 1;
-/// Readers do without them. `unwatched` has the devices whose profile marks nothing as a fault.
-const OPTIONAL_TABLES: &str = "CREATE TABLE IF NOT EXISTS unwatched (device INTEGER PRIMARY KEY);";
+/// Readers do without them. `unwatched` has the time in which a device's profile marked nothing as a fault.
+const OPTIONAL_TABLES: &str = "CREATE TABLE IF NOT EXISTS unwatched (device INTEGER PRIMARY KEY, since INTEGER NOT NULL, until INTEGER NOT NULL);";
 /// How long to wait for another program's write to the file.
 const BUSY_WAIT: Duration = Duration::from_secs(2);
 

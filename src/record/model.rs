@@ -25,19 +25,19 @@ pub struct Source {
     pub due: Millis,
     /// Its own log as it was last read, as JSON.
     pub log: Option<String>,
-    /// False if its profile has nothing that could show a fault.
-    pub knows_faults: bool,
+    /// The first and the last look with a profile that has nothing that could show a fault.
+    pub unwatched: Option<[Millis; 2]>,
 }
 
 impl Source {
     pub(super) fn all(connection: &rusqlite::Connection) -> rusqlite::Result<Vec<Self>> {
-        let knows_faults = if connection.table_exists(None, "unwatched")? {
-            "id NOT IN unwatched"
+        let unwatched = if connection.table_exists(None, "unwatched")? {
+            "since, until FROM device LEFT JOIN unwatched ON unwatched.device = id"
         } else {
-            "true"
+            "NULL, NULL FROM device"
         };
         let select = format!(
-            "SELECT id, name, profile, address, description, first_seen, last_seen, due, log, {knows_faults} FROM device ORDER BY id"
+            "SELECT id, name, profile, address, description, first_seen, last_seen, due, log, {unwatched} ORDER BY id"
         );
         connection.prepare(&select)?.query_map([], Self::from_row)?.collect()
     }
@@ -53,7 +53,10 @@ impl Source {
             last_seen: time_in(row, 6)?,
             due: time_in(row, 7)?,
             log: row.get(8)?,
-            knows_faults: row.get(9)?,
+            unwatched: match row.get_ref(9)? {
+                rusqlite::types::ValueRef::Null => None,
+                _ => Some([time_in(row, 9)?, time_in(row, 10)?]),
+            },
         })
     }
 }

@@ -95,7 +95,7 @@ impl Store {
                 last_seen: at.wall,
                 due: at.wall,
                 log: None,
-                knows_faults: true,
+                unwatched: None,
             };
             self.trackers.push(Tracker::new(source, Vec::new(), true));
             self.trackers.len() - 1
@@ -181,12 +181,12 @@ fn write_rows(transaction: &Transaction, journal: &Journal) -> Result<()> {
                 row.log
             ],
         )?;
-        let mark = if row.knows_faults {
-            "DELETE FROM unwatched WHERE device = ?"
-        } else {
-            "INSERT OR IGNORE INTO unwatched VALUES (?)"
-        };
-        run(mark, params![row.id])?;
+        if let Some([since, until]) = row.unwatched {
+            run(
+                "INSERT OR REPLACE INTO unwatched VALUES (?, ?, ?)",
+                params![row.id, since, until],
+            )?;
+        }
     }
     for row in journal.stretches.values() {
         run(

@@ -327,6 +327,21 @@ fn a_log_record_is_found_once_across_restarts_and_dated_only_if_it_was_seen_to_c
 }
 
 #[test]
+fn undated_log_records_that_two_looks_found_keep_the_time_of_each() {
+    let mut bench = Bench::new();
+    for log in [[1, 1, 0], [1, 1, 1]] {
+        bench = bench.restart(600 * SECOND);
+        bench.log = Some(log);
+        bench.look(Some([0, 0, 0]));
+    }
+    let timeline = crate::output::view::timeline::Timeline::of(&bench.archive()).unwrap();
+    let found = timeline.rows.iter().filter_map(|row| row.extent.split_once(" in its own log"));
+    let mut counts = Vec::from_iter(found.map(|(count, _)| count));
+    counts.sort();
+    assert_eq!(counts, ["found", "found 2 times"]);
+}
+
+#[test]
 fn keeping_a_while_drops_the_rest_and_no_clock_that_jumps_ages_anything() {
     let (mut bench, mut pruner) = (Bench::new(), Pruner::new(10 * SECOND));
     for second in 0..60 {

@@ -54,7 +54,10 @@ impl Tracker {
     pub fn see(&mut self, sighting: &Sighting, journal: &mut Journal) {
         let (seen, now) = (&sighting.seen, sighting.at.wall);
         let is_first = self.last.is_none();
-        self.source.knows_faults = seen.record.profile.knows_faults();
+        if !seen.record.profile.knows_faults() {
+            let [since, until] = self.source.unwatched.unwrap_or([now; 2]);
+            self.source.unwatched = Some([since.min(now), until.max(now)]);
+        }
         let previous = self.last.take().filter(|last| follows(last, sighting));
         let step = previous
             .as_ref()

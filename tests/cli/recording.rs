@@ -115,6 +115,13 @@ fn history_does_not_call_a_device_sound_whose_faults_it_cannot_see() {
         assert!(text.contains("No faults were watched for on xy-md02"), "{text}");
         assert!(!text.contains("No fault was seen"));
     }
+    let plain = "format = 1\nname = 'own'\n[[point]]\nname = 'trip'\naddress = 0\n";
+    for more in ["", "choices = 'trip'\nfaults = true\n[lists.trip]\n1 = 'hot'"] {
+        desk.put("own.toml", format!("{plain}{more}"));
+        desk.run("-p demo -d ./own.toml poll --count 1 --record own.db").exits(0);
+    }
+    let text = desk.run("history own.db").exits(0).stdout;
+    assert!(text.contains("No faults were watched for on own from "), "{text}");
 }
 
 #[test]

@@ -14,7 +14,7 @@ use self::words::{Row, Total, row, total_of};
 use super::episodes::period;
 use crate::error::Result;
 use crate::output::{Style, Tone};
-use crate::record::{Archive, EpisodeKind, Millis};
+use crate::record::{Archive, EpisodeKind, Millis, Source};
 use crate::text::{counted, list};
 
 /// A fault that is back within this time continues its run.
@@ -39,11 +39,22 @@ pub struct Timeline {
     pub totals: Vec<Total>,
 }
 
+fn was_never_watched(source: &Source) -> bool {
+    source
+        .unwatched
+        .is_some_and(|[since, until]| since <= source.first_seen && until >= source.last_seen)
+}
+
 fn unwatched(archive: &Archive) -> Option<String> {
-    let sources = archive.sources.iter().filter(|source| !source.knows_faults);
-    let names = list(sources.map(|source| &source.name).collect::<BTreeSet<_>>());
+    let [from, to] = archive.window.bounds();
+    let described = |source: &Source| match source.unwatched? {
+        _ if was_never_watched(source) => Some(source.name.to_string()),
+        [since, until] if until < from || since >= to => None,
+        time => Some(format!("{} from {}", source.name, period(time))),
+    };
+    let names = list(archive.sources.iter().filter_map(described).collect::<BTreeSet<_>>());
     (!names.is_empty()).then(|| {
-        format!("No faults were watched for on {names}: the profile marks nothing as a fault.")
+        format!("No faults were watched for on {names}: the profile marked nothing as a fault.")
     })
 }
 
@@ -93,7 +104,7 @@ impl Timeline {
                 .map(period),
             simulated: archive.simulated,
             blind,
-            watched_any: archive.sources.iter().any(|source| source.knows_faults),
+            watched_any: !archive.sources.iter().all(was_never_watched),
             unwatched: unwatched(archive),
             rows: arranged(runs).iter().map(|run| row(archive, run)).collect(),
             omitted,
