@@ -68,7 +68,7 @@ pub struct Handover {
     pause_ms: u32,
     /// Until when a reply may be under way.
     awaited_until: Option<Moment>,
-    /// When it was written, if the port was open then.
+    /// When the port was last known to be open, in any process.
     #[serde(default)]
     connected_at: Option<Moment>,
     devices: Vec<Device>,
@@ -77,6 +77,7 @@ pub struct Handover {
 impl Handover {
     pub fn new(
         ledger: &Ledger,
+        covers: impl Fn(Address) -> bool,
         birth: Option<i64>,
         pause: Duration,
         awaited_until: Option<Instant>,
@@ -89,8 +90,10 @@ impl Handover {
             lapsed: owed.lapsed,
             answered: owed.answered,
         };
-        let in_debt =
-            ledger.accounts.iter().filter(|(station, _)| ledger.open(**station).next().is_some());
+        let in_debt = ledger
+            .accounts
+            .iter()
+            .filter(|(station, _)| covers(station.1) && ledger.open(**station).next().is_some());
         let devices = in_debt.map(|(&station, account)| Device {
             dialect: station.0,
             address: station.1.0,
@@ -108,8 +111,8 @@ impl Handover {
         }
     }
 
-    pub fn while_connected(self) -> Self {
-        Self { connected_at: Some(Moment(Moment::now())), ..self }
+    pub fn last_connected(self, at: Option<Instant>) -> Self {
+        Self { connected_at: at.map(Moment::of), ..self }
     }
 
     pub fn connected_at(&self) -> Option<Instant> {
@@ -124,8 +127,8 @@ impl Handover {
         self.awaited_until.map(Moment::instant)
     }
 
-    /// Every holder has kept the note up, so it replaces what this process knew.
-    pub fn pass_to(self, ledger: &mut Ledger) {
+    /// Every holder has kept the note up, so it replaces what this process knew of the addresses that it `covers`.
+    pub fn pass_to(self, ledger: &mut Ledger, covers: impl Fn(Address) -> bool) {
         let owed = |request: Request| Owed {
             asked: Address(request.asked),
             reply: request.reply,
@@ -144,6 +147,7 @@ impl Handover {
             };
             ((device.dialect, Address(device.address)), account)
         };
-        ledger.accounts = self.devices.into_iter().map(account).collect();
+        ledger.accounts.retain(|station, _| !covers(station.1));
+        ledger.accounts.extend(self.devices.into_iter().map(account));
     }
 }

@@ -24,6 +24,8 @@ pub struct Learned {
     /// How long it last took, for each length of reply.
     usual: HashMap<usize, Duration>,
     latest: Duration,
+    /// What was usual for the latest reply, before it came.
+    expected: Duration,
     fastest: Option<Duration>,
     /// The longest delay that its gateway has been seen to sit out.
     within_gateway_wait: Duration,
@@ -55,7 +57,7 @@ impl Learned {
     /// Notes how long `reply` took, and says whether that was suddenly long.
     pub fn time(&mut self, reply: &[u8], took: Duration) -> bool {
         let usual = self.usual.insert(reply.len(), took).unwrap_or(self.latest);
-        (self.latest, self.slowest) = (took, self.slowest.max(took));
+        (self.latest, self.expected, self.slowest) = (took, usual, self.slowest.max(took));
         self.fastest = Some(self.fastest.map_or(took, |fastest| fastest.min(took)));
         took > usual + SUDDEN_DELAY
     }
@@ -83,6 +85,11 @@ impl Learned {
         if self.fastest.is_none() {
             self.latest = timeout;
         }
+    }
+
+    /// How long the latest reply took, unless that was more than usual.
+    pub fn pace(&self) -> Duration {
+        self.latest.min(self.expected)
     }
 
     pub fn latest(&self) -> Duration {

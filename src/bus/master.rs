@@ -111,7 +111,7 @@ impl Bus {
     pub fn reply_is_stale(&self, target: &Target) -> bool {
         self.learned(target).is_some_and(|learned| {
             let exchange =
-                learned.latest() + target.line.time_for(SHORT_EXCHANGE) + target.quiet_before();
+                learned.pace() + target.line.time_for(SHORT_EXCHANGE) + target.quiet_before();
             learned.replied_at.is_some_and(|at| at.elapsed() > exchange + FRESH_FOR)
         })
     }

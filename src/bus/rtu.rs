@@ -183,7 +183,7 @@ impl Rtu {
     }
 
     fn open_ended_reply(&self, arrivals: &Arrivals, expected: &Expected) -> Option<Vec<u8>> {
-        if !expected.shape.is_open_ended() || arrivals.reply.is_some() {
+        if !expected.shape.may_end_anywhere() || arrivals.reply.is_some() {
             return None;
         }
         expected.open_ended_in(&self.finder.leftovers()).map(<[u8]>::to_vec)

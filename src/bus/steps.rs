@@ -86,11 +86,7 @@ impl Exchange<'_> {
             progress.worst
         };
         if reply_error == ReplyError::HungUp {
-            return PortError::Lost(
-                self.link.channel.port.name.to_string(),
-                "it hangs up without a reply, as one does that has all the clients it takes".into(),
-            )
-            .into();
+            return PortError::TurnedAway(self.link.channel.port.name.to_string()).into();
         }
         BusError::NoReply { reply_error, tries: progress.sent }
     }

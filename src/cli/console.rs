@@ -2,6 +2,7 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
+use std::time::Duration;
 
 use super::exit::Exit;
 use super::spool::Spool;
@@ -10,6 +11,7 @@ use crate::output::{Style, Tone};
 use crate::text::printable;
 
 static STDOUT: OnceLock<Spool> = OnceLock::new();
+static LAST_WAIT: OnceLock<Duration> = OnceLock::new();
 static STDERR: OnceLock<Spool> = OnceLock::new();
 
 pub fn is_dumb() -> bool {
@@ -81,8 +83,17 @@ pub fn tell(text: &str) {
     let _ = STDERR.get_or_init(start).write(text);
 }
 
+/// From now on, output that has stalled is given up after `limit`.
+pub fn limit_last_wait(limit: Duration) {
+    let _ = LAST_WAIT.set(limit);
+}
+
+fn drain(spool: &Spool) -> io::Result<()> {
+    spool.drain(LAST_WAIT.get().copied().unwrap_or(Duration::MAX))
+}
+
 fn drain_stderr() {
-    let _ = STDERR.get().map(Spool::drain);
+    let _ = STDERR.get().map(drain);
 }
 
 pub fn is_stalled() -> bool {
@@ -91,7 +102,7 @@ pub fn is_stalled() -> bool {
 
 /// Waits for output that has stalled. The line must be free by now.
 pub fn finish(exit: Exit) -> Exit {
-    let printed = reader_is_there(STDOUT.get().map_or(Ok(()), Spool::drain));
+    let printed = reader_is_there(STDOUT.get().map_or(Ok(()), drain));
     let exit = printed.map_or_else(|error| report(&error), |_| exit);
     drain_stderr();
     exit

@@ -59,5 +59,8 @@ fn run() -> Result<Exit> {
     });
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_background();
+    if session.signals.ended_it() {
+        console::limit_last_wait(fleet::LAST_CALL);
+    }
     ended.unwrap_or_else(|signal| signals::die_of(signal))
 }

@@ -191,7 +191,8 @@ impl Session {
             self.flags.timeout.map(|period| period.0).unwrap_or_default(),
             Arc::<Monitor>::default(),
         );
-        let claiming = port.claim(patience, |holder| monitor.set_waiting_for(Some(holder)));
+        let lanes = port.lanes();
+        let claiming = port.claim(&lanes, patience, |holder| monitor.set_waiting_for(Some(holder)));
         let claim = progress::spin(true, "connecting", &monitor, claiming).await?;
         let line = port.open(&claim, settings, patience).await?;
         line.mismatch().into_iter().for_each(console::warn);

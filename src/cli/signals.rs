@@ -19,6 +19,7 @@ pub struct Signals {
     caught: Arc<OnceLock<i32>>,
     listening: Cell<bool>,
     deferred: Cell<bool>,
+    taken_over: Cell<bool>,
 }
 
 impl Signals {
@@ -39,10 +40,16 @@ impl Signals {
     /// For a command that runs until it is stopped.
     pub fn take_over(&self) -> Result<Stop> {
         #[cfg(unix)]
-        if is_ignored(signal_hook::consts::SIGTSTP) != Some(true) {
+        if is_ignored(signal_hook::consts::SIGTSTP) != Some(true) && super::suspend::is_possible() {
             let _ = super::suspend::between_turns(self.gate.clone());
         }
+        self.taken_over.set(true);
         self.listen().map(|()| self.defer())
+    }
+
+    /// Whether a signal has ended a command that runs until it is stopped.
+    pub fn ended_it(&self) -> bool {
+        self.taken_over.get() && self.caught.get().is_some()
     }
 
     /// A file that reaches the user's size limit then fails to be written, as on a full disk.
@@ -97,10 +104,12 @@ impl Signals {
 /// For when nobody listens any more, and the process still has something to wait for.
 pub fn act_as_usual() {
     #[cfg(unix)]
-    for number in
-        [signal_hook::consts::SIGINT, signal_hook::consts::SIGTERM, signal_hook::consts::SIGTSTP]
     {
-        let _ = signal_hook::flag::register_conditional_default(number, Arc::new(true.into()));
+        use signal_hook::consts::{SIGINT, SIGTERM, SIGTSTP};
+        let suspend = super::suspend::is_possible().then_some(SIGTSTP);
+        for number in [SIGINT, SIGTERM].into_iter().chain(suspend) {
+            let _ = signal_hook::flag::register_conditional_default(number, Arc::new(true.into()));
+        }
     }
 }
 

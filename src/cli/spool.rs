@@ -81,19 +81,19 @@ impl Spool {
         }
         let busy_for = backlog.busy_since.get_or_insert_with(Instant::now).elapsed();
         self.0.changed.notify_all();
-        let patience = STALLED_AFTER.saturating_sub(busy_for);
-        let waited =
-            self.0.changed.wait_timeout_while(backlog, patience, |own| own.busy_since.is_some());
-        waited.unwrap_or_else(PoisonError::into_inner).0.failure.take().map_or(Ok(()), Err)
+        drop(backlog);
+        self.drain(STALLED_AFTER.saturating_sub(busy_for))
     }
 
     pub fn is_busy(&self) -> bool {
         self.0.lock().busy_since.is_some()
     }
 
-    /// Waits until everything is written, however long that takes.
-    pub fn drain(&self) -> io::Result<()> {
-        self.0.lock_when(|backlog| backlog.busy_since.is_none()).failure.take().map_or(Ok(()), Err)
+    /// Waits until everything is written, or for `patience`.
+    pub fn drain(&self, patience: Duration) -> io::Result<()> {
+        let is_busy = |backlog: &mut Backlog| backlog.busy_since.is_some();
+        let waited = self.0.changed.wait_timeout_while(self.0.lock(), patience, is_busy);
+        waited.unwrap_or_else(PoisonError::into_inner).0.failure.take().map_or(Ok(()), Err)
     }
 }
 
@@ -116,7 +116,7 @@ mod tests {
         while !heard.ends_with("stalled)\n") {
             heard += &reader.recv().unwrap();
         }
-        spool.drain().unwrap();
+        spool.drain(Duration::MAX).unwrap();
         assert_eq!(
             heard.replace(&filler, ""),
             "one\ntwo\n(2 lines were dropped while this output was stalled)\n"
@@ -129,6 +129,6 @@ mod tests {
         let spool = Spool::start(move |_| sender.send(()).map_err(io::Error::other));
         spool.write("one\n").unwrap();
         drop(reader);
-        assert!(spool.drain().is_err());
+        assert!(spool.drain(Duration::MAX).is_err());
     }
 }

@@ -11,6 +11,11 @@ use crate::transport::TurnGate;
 /// For a cycle of a slow device to end.
 const PATIENCE: Duration = Duration::from_secs(5);
 
+/// Not in the job that leads its session, as under `ssh -t`: no shell is there to resume it.
+pub fn is_possible() -> bool {
+    rustix::process::getsid(None) != Ok(rustix::process::getpgrp())
+}
+
 pub fn between_turns(gate: TurnGate) -> io::Result<()> {
     let mut suspend = signal(SignalKind::from_raw(SIGTSTP))?;
     tokio::spawn(async move {

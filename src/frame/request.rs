@@ -23,6 +23,11 @@ impl Shape {
         self.length == Length::Open
     }
 
+    /// The same, or with a count of objects, which devices get wrong.
+    pub fn may_end_anywhere(&self) -> bool {
+        matches!(self.length, Length::Open | Length::Objects)
+    }
+
     pub fn longest_frame(&self) -> usize {
         match self.length {
             Length::Fixed(length) => length + super::ENVELOPE,
@@ -46,7 +51,7 @@ impl Shape {
     /// Whether `pdu` is a whole reply of this shape.
     pub fn fits(&self, pdu: &[u8]) -> bool {
         pdu.starts_with(&self.prefix)
-            && (self.is_open_ended() || self.length.of(pdu) == Some(pdu.len()))
+            && (self.may_end_anywhere() || self.length.of(pdu) == Some(pdu.len()))
     }
 }
 

@@ -6,6 +6,7 @@ mod relay;
 mod requests;
 #[cfg(test)]
 mod tests;
+mod waits;
 
 pub use clients::accept;
 pub use relay::{Relay, Units};

@@ -8,6 +8,7 @@ use tokio::time::Instant;
 
 use super::outages::Outages;
 use super::requests::{Job, is_read};
+use super::waits::Waits;
 use crate::bus::{Bus, BusError, Patience, ReplyError, Target, Urgency, WriteError};
 use crate::device::Device;
 use crate::error::Error;
@@ -21,8 +22,6 @@ const ABANDONED_AFTER: Duration = Duration::from_secs(1);
 const REFUSAL_DELAY: Duration = Duration::from_millis(50);
 /// The most that a client which keeps asking for what is not there is slowed, to leave the line to the rest.
 const LONGEST_DELAY: Duration = Duration::from_millis(800);
-/// A write that waited longer for another process may no longer be wanted.
-const STALE_AFTER: Duration = Duration::from_secs(2);
 
 const PARKED_FOR: Duration = Duration::from_millis(200);
 /// Enough for the time of quiet that stands in for a fence.
@@ -55,8 +54,7 @@ pub struct Relay {
     /// Reads whose unit needs a time of quiet, each with when to look again.
     parked: VecDeque<(Instant, Job)>,
     port_is_lost: bool,
-    /// When the last long wait for the line ended.
-    kept_out: Option<Instant>,
+    waits: Waits,
 }
 
 impl Relay {
@@ -69,7 +67,7 @@ impl Relay {
             waiting: VecDeque::new(),
             parked: VecDeque::new(),
             port_is_lost: false,
-            kept_out: None,
+            waits: Waits::default(),
         }
     }
 
@@ -121,14 +119,11 @@ impl Relay {
         }
         let asked = Instant::now();
         let opened = self.bus.open(&target).await;
-        if asked.elapsed() > STALE_AFTER {
-            self.kept_out = Some(Instant::now());
-        }
+        self.waits.note(asked.elapsed());
         if job.tries == 0 && job.came.elapsed() > ABANDONED_AFTER && job.has_no_client() {
             return None;
         }
-        let is_stale = self.kept_out.is_some_and(|until| job.came + STALE_AFTER < until);
-        if !reads && opened.is_ok() && is_stale {
+        if !reads && opened.is_ok() && self.waits.made_stale(job.came) {
             job.refuse(Exception::BUSY);
             return None;
         }

@@ -210,4 +210,10 @@ async fn a_reply_that_states_its_length_is_passed_on_without_a_stray_byte() {
         let line = FakeLine::new(move |_, _| promptly(frame.clone()));
         assert_eq!(start_on(&line, false).ask(1, request).await, hex(reply));
     }
+    for wrong_count in [1, 3] {
+        let reply = format!("2B 0E 01 01 00 00 0{wrong_count} 00 03 61 62 63 01 01 58");
+        let frame = sealed(&hex(&format!("01 {reply}")));
+        let line = FakeLine::new(move |_, _| promptly(frame.clone()));
+        assert_eq!(start_on(&line, false).ask(1, "2B 0E 01 00").await, hex(&reply));
+    }
 }

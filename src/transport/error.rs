@@ -23,6 +23,8 @@ pub enum PortError {
     Unreachable(String, String),
     #[error("lost port {0}: {1}")]
     Lost(String, String),
+    #[error("lost port {0}: it hangs up without a reply")]
+    TurnedAway(String),
 }
 
 impl PortError {
@@ -51,6 +53,7 @@ impl PortError {
                 "check the gateway's address and port, and that it takes another client. --timeout gives it longer.".into()
             }
             Self::Lost(..) => "check the adapter's cable, or the gateway's network.".into(),
+            Self::TurnedAway(_) => "it may have all the clients that it takes, so close the others. Also check its kind: tcp:// is Modbus TCP, and rtu-tcp:// a plain converter.".into(),
         }
     }
 }

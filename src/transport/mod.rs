@@ -2,6 +2,7 @@
 
 mod adapters;
 mod alarm;
+mod claim;
 mod driver;
 mod error;
 #[cfg(target_os = "linux")]
@@ -23,11 +24,12 @@ mod uart_tests;
 mod watch;
 
 pub use adapters::{Adapter, adapters, other_users};
+pub use claim::{Claim, Lane};
 pub use error::PortError;
 pub use line::{Bytes, Deadline, Line, Stream};
 #[cfg(test)]
 pub use port::Endpoint;
-pub use port::{Claim, LocalPort, Port, PortName};
+pub use port::{LocalPort, Port, PortName};
 #[cfg(unix)]
 pub use pty::Pty;
 pub use turn::TurnGate;

@@ -1,17 +1,14 @@
-//! What `--port` names, and how each kind is opened.
+//! What `--port` names.
 
 use std::fmt;
-use std::net::SocketAddr;
 use std::str::FromStr;
-use std::sync::{Arc, Once};
-use std::time::Duration;
+use std::sync::Arc;
 
 use super::adapters::lasting_name;
 use super::error::PortError;
-use super::line::{Line, Stream};
-use super::serial;
+use super::line::Stream;
 use super::socket::{self, HostPort};
-use super::turn::{Turn, TurnRequest};
+use super::turn::TurnRequest;
 use super::uart::Direction;
 use crate::error::{Error, Result};
 use crate::frame::LineSettings;
@@ -101,14 +98,6 @@ pub struct Port {
     pub turn_request: TurnRequest,
 }
 
-/// The right to use a port. Dropping it lets the next process in.
-pub struct Claim {
-    /// `None` for a port within this process, or where processes cannot share files.
-    pub turn: Option<Turn>,
-    /// A gateway's, as they were when it was claimed.
-    addresses: Vec<SocketAddr>,
-}
-
 impl Port {
     /// `demo` is called only for the port of that name.
     pub fn new(
@@ -138,83 +127,5 @@ impl Port {
             return Some(if is_pseudo { time } else { node.ino() as i64 });
         }
         None
-    }
-
-    /// The same for every name of the line, and for every user.
-    fn key(&self, addresses: &[SocketAddr]) -> Option<String> {
-        match &self.endpoint {
-            #[cfg(unix)]
-            Endpoint::Serial(_) => {
-                use std::os::unix::fs::{FileTypeExt, MetadataExt};
-                let node = std::fs::metadata(self.name.to_string()).ok()?;
-                node.file_type().is_char_device().then(|| format!("device-{:x}", node.rdev()))
-            }
-            #[cfg(not(unix))]
-            Endpoint::Serial(_) => Some(text::file::name_for(&self.name.canonical())),
-            Endpoint::Socket(_) => {
-                let plain = |address: &SocketAddr| {
-                    SocketAddr::new(address.ip().to_canonical(), address.port())
-                };
-                Some(text::file::name_for(&plain(addresses.first()?).to_string()))
-            }
-            Endpoint::Local(_) => None,
-        }
-    }
-
-    /// Waits for this process's turn. Behind Modbus TCP too, since a gateway may pass the reply to
-    /// one client's request on to the next.
-    pub async fn claim(
-        &self,
-        patience: Duration,
-        on_wait: impl Fn(&str),
-    ) -> Result<Claim, PortError> {
-        let name = self.name.to_string();
-        let addresses = match &self.endpoint {
-            Endpoint::Socket(at) => socket::look_up(at, &name, patience).await?,
-            _ => Vec::new(),
-        };
-        static WARNED: Once = Once::new();
-        let turn = self.key(&addresses).map(|key| Turn::new(&key, &self.turn_request)).transpose();
-        let mut turn = turn
-            .inspect_err(|cause| WARNED.call_once(|| tracing::warn!("{name} is not shared with other rtuctl commands, so run no other on it: {cause}. RTUCTL_LOCK_DIR names another folder for the locks.")))
-            .ok()
-            .flatten();
-        if let Some(turn) = &mut turn {
-            if !turn.take(self.turn_request.wait, on_wait).await {
-                return Err(PortError::Held(name, turn.holder()));
-            }
-            turn.leave_note(&turn.note().unwrap_or_default());
-        }
-        Ok(Claim { turn, addresses })
-    }
-
-    /// `patience` can raise the time that a gateway gets to connect.
-    pub async fn open(
-        &self,
-        claim: &Claim,
-        settings: LineSettings,
-        patience: Duration,
-    ) -> Result<Line, PortError> {
-        let name = self.name.to_string();
-        tracing::debug!(port = name, %settings, "opening");
-        Ok(match &self.endpoint {
-            Endpoint::Serial(direction) => {
-                let mut opened = serial::open(&name, settings, *direction);
-                // A holder that was killed loses its turn a moment before its port.
-                for _ in 0..10 {
-                    if let Err(PortError::Busy(_)) = opened {
-                        tokio::time::sleep(Duration::from_millis(20)).await;
-                        opened = serial::open(&name, settings, *direction);
-                    }
-                }
-                Line::real(opened?, &name, settings)
-            }
-            Endpoint::Socket(_) => Line::real(
-                socket::connect(&claim.addresses, &name, patience).await?,
-                &name,
-                settings,
-            ),
-            Endpoint::Local(local) => Line::local(local.connect(settings)?, &name, settings),
-        })
     }
 }

@@ -88,7 +88,7 @@ fn one_seat(hangs_up: bool, lingers: std::time::Duration) -> String {
     let serve = move |mut client: std::net::TcpStream| {
         let mut request = [0; 12];
         while client.read_exact(&mut request).is_ok() {
-            let data = [request[0], request[1], 0, 0, 0, 5, 1, 3, 2, 0, 7];
+            let data = [request[0], request[1], 0, 0, 0, 5, request[6], 3, 2, 0, 7];
             let _ = client.write_all(if request[7] == 6 { &request } else { &data });
             if hangs_up {
                 break;
@@ -114,7 +114,10 @@ fn a_server_with_one_seat_is_shared_and_takes_a_write() {
     let port = one_seat(false, ms(900));
     let mut poll = desk.start(&format!("-p {port} raw read holding 0 --interval 100ms -f json"));
     poll.record(false);
-    desk.run(&format!("-p {port} raw read holding 0 -f json")).exits(0).says("[7]");
+    for unit in [1, 2] {
+        desk.run(&format!("-p {port} -a {unit} raw read holding 0 -f json")).exits(0).says("[7]");
+        poll.record(false);
+    }
     let port = one_seat(true, ms(20));
     desk.run(&format!("-p {port} raw write holding 0 8")).exits(0).says("acknowledged");
 }

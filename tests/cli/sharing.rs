@@ -1,7 +1,8 @@
 //! Several commands, and other programs, on one line.
 
-use std::io::{Read, Write};
+use std::io::{BufReader, Read, Write};
 use std::net::TcpStream;
+use std::os::unix::process::CommandExt;
 
 use rustix::process::{Pid, Signal, WaitOptions, kill_process, waitpid};
 use rustix::termios::{Action, tcflow};
@@ -90,8 +91,10 @@ fn a_command_whose_terminal_has_stalled_does_not_keep_the_line() {
 fn a_poll_gives_up_the_line_before_it_is_suspended_and_goes_on_afterwards() {
     let desk = Desk::new();
     let (_simulator, port) = desk.simulate("-d kiltech --steady");
-    let mut poll =
-        desk.start(&format!("-p {port} -d kiltech poll capacity_limit --interval 0s -f json"));
+    let line = format!("-p {port} -d kiltech poll capacity_limit --interval 0s -f json");
+    // As a shell's job.
+    let mut child = desk.command(&line).process_group(0).spawn().unwrap();
+    let mut poll = Running { lines: child.stdout.take().map(BufReader::new), child };
     let process = Pid::from_child(&poll.child);
     for limit in [80, 90] {
         poll.record(false);
@@ -101,6 +104,29 @@ fn a_poll_gives_up_the_line_before_it_is_suspended_and_goes_on_afterwards() {
         kill_process(process, Signal::CONT).unwrap();
         while poll.record(false)["values"]["capacity_limit"] != limit {}
     }
+}
+
+#[test]
+fn one_signal_ends_a_poll_whose_terminal_has_stalled() {
+    let (desk, (mut screen, terminal)) = (Desk::new(), pseudo_terminal());
+    let mut command = desk.command("-p demo -d kiltech poll mode --trace --interval 50ms");
+    let child = command.stderr(terminal.try_clone().unwrap()).spawn().unwrap();
+    let mut poll = Running { child, lines: None };
+    screen.read_exact(&mut [0]).unwrap();
+    tcflow(&terminal, Action::OOff).unwrap();
+    kill_process(Pid::from_child(&poll.child), Signal::TERM).unwrap();
+    assert!(poll.child.wait().unwrap().success());
+}
+
+#[test]
+fn a_command_waits_only_for_those_at_its_own_unit_of_a_modbus_tcp_server() {
+    let desk = Desk::new();
+    let (_simulator, port) = desk.simulate("--instant --listen tcp://:0");
+    let mut poll = desk.start(&format!("-p {port} -d easystart poll --interval 1h -f json"));
+    poll.record(false);
+    kill_process(Pid::from_child(&poll.child), Signal::STOP).unwrap();
+    desk.run(&format!("-p {port} -d ascon-y39 -a 2 read Pr1 --wait 200ms")).exits(0);
+    desk.run(&format!("-p {port} -d easystart read --wait 200ms")).exits(3).says("rtuctl poll");
 }
 
 fn ask(client: &mut TcpStream, pdu: &[u8]) -> Option<Vec<u8>> {

@@ -133,6 +133,13 @@ impl<'a> Writer<'a> {
                 break (evidence, held);
             }
         };
+        let may_be_second = matches!(answer, Answer::Refused { .. })
+            && self.bus.may_have_repeated(&self.device.target);
+        let evidence = match evidence {
+            // The first copy may have been a command that has cleared itself.
+            Evidence::Old { conclusive: false, .. } if may_be_second => Evidence::None,
+            evidence => evidence,
+        };
         let (outcome, failure) = judge(&what, answer, evidence);
         let failure = failure.map(|failure| match intent {
             Intent::Act { action, .. } if outcome == Outcome::Unknown => {
@@ -178,7 +185,8 @@ impl<'a> Writer<'a> {
                 Exception::ACKNOWLEDGE if protocol.is_standard(exception) => Answer::Accepted,
                 _ => Answer::Refused {
                     up_front: protocol.refuses_up_front(exception)
-                        && !bus.may_have_repeated(&device.target),
+                        && (exception == Exception::ADDRESS
+                            || !bus.may_have_repeated(&device.target)),
                     cause: device.explain(bus, cause),
                 },
             }),

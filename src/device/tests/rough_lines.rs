@@ -53,6 +53,25 @@ async fn a_word_that_went_stale_during_a_fence_is_read_again() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_word_that_went_stale_during_a_slow_fence_is_read_again() {
+    let (mut reads, mut word) = (0, 1);
+    let line = FakeLine::new(move |request, _| match request[1..6] {
+        [3, 0, 0, 0, 1] => {
+            reads += 1;
+            if reads == 2 { Vec::new() } else { promptly(sealed(&[1, 3, 2, 0, word])) }
+        }
+        [6, ..] => promptly(request.to_vec()),
+        _ => {
+            word = 0;
+            let pause = Step::Wait(std::time::Duration::from_millis(800));
+            [vec![pause], promptly(sealed(&[1, request[1] | 0x80, 2]))].concat()
+        }
+    });
+    change_on(&line, own_profile(BITS), "light=on", &Stop::default()).await;
+    assert_eq!(words_written(&line), [0x10]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn no_write_begins_after_a_stop_that_came_during_the_reads_before_it() {
     let stop = Stop::default();
     let own = stop.clone();
@@ -68,13 +87,17 @@ async fn no_write_begins_after_a_stop_that_came_during_the_reads_before_it() {
 
 #[tokio::test(start_paused = true)]
 async fn a_refusal_of_what_may_be_a_gateways_repeat_proves_nothing() {
-    for (first_is_lost, outcome) in [(true, Outcome::Unknown), (false, Outcome::NotWritten)] {
+    for (first_is_lost, reads_back, outcome) in [
+        (true, false, Outcome::Unknown),
+        (true, true, Outcome::Unknown),
+        (false, false, Outcome::NotWritten),
+    ] {
         let writes = AtomicUsize::new(0);
         let line = FakeLine::new(move |request, _| {
             let before = writes.fetch_add(usize::from(request[1] == 6), Ordering::Relaxed);
             match (request[1], before) {
                 (6, 0) if first_is_lost => Vec::new(),
-                (3, 0) => promptly(sealed(&[1, 3, 2, 0, 0])),
+                (3, _) if before == 0 || reads_back => promptly(sealed(&[1, 3, 2, 0, 0])),
                 (function, _) => promptly(sealed(&[1, function | 0x80, 6])),
             }
         });

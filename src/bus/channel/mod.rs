@@ -1,19 +1,20 @@
 //! A port that is opened when it is needed, held in turn with other processes, and opened again
 //! when a gateway hangs up.
 
+mod turns;
+
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::handover::Handover;
 use super::ledger::{Ledger, Station};
 use super::monitor::Monitor;
 use super::tape::{self, Tape, Traffic};
 use super::target::Target;
 use crate::frame::Dialect;
-use crate::transport::{Claim, Deadline, Line, Port, PortError, PortName};
+use crate::transport::{Claim, Deadline, Lane, Line, Port, PortError, PortName};
 
 /// A pause that outlasts the 16 ms for which a USB adapter holds bytes back.
 pub const BURST_PAUSE: Duration = Duration::from_millis(25);
@@ -44,6 +45,8 @@ pub struct Channel {
     /// Declared before the claim, so that it is closed before the next process is let in.
     pub line: Option<Line>,
     claim: Option<Claim>,
+    /// That of the device in hand.
+    lane: Lane,
     birth: Option<i64>,
     pub ledger: Ledger,
     pub monitor: Arc<Monitor>,
@@ -63,8 +66,11 @@ pub struct Channel {
     /// The devices that have answered a standard read with data, on time or not.
     pub gave_standard_data: HashSet<Station>,
     unanswered_since: Option<Instant>,
-    /// When the last holder was last known to be connected.
+    /// When the last connection, of any process, was last known to be open.
     vacated_at: Option<Instant>,
+    /// In this turn, a connection has ended before any reply.
+    was_turned_away: bool,
+    was_answered: bool,
     is_down: bool,
     warned: bool,
 }
@@ -82,6 +88,7 @@ impl Channel {
             port,
             line: None,
             claim: None,
+            lane: Lane::default(),
             birth: None,
             monitor,
             tape: Tape::default(),
@@ -95,6 +102,8 @@ impl Channel {
             gave_standard_data: HashSet::new(),
             unanswered_since: None,
             vacated_at: None,
+            was_turned_away: false,
+            was_answered: false,
             is_down: false,
             warned: false,
         }
@@ -132,9 +141,10 @@ impl Channel {
         {
             self.hang_up();
         }
+        self.lane = self.port.lane_of(self.station(target).1);
+        self.enter_lane(target.connect_patience()).await?;
         if self.line.is_none() {
-            let connected = self.connect(target).await;
-            self.line = Some(connected.inspect_err(|_| self.release())?);
+            self.connect(target).await.inspect_err(|_| self.release())?;
             (self.connections, self.replies) = (self.connections + 1, 0);
         }
         let configured = self.line.as_mut().map_or(Ok(()), |line| line.configure(target.line));
@@ -147,12 +157,24 @@ impl Channel {
         Ok(())
     }
 
-    async fn connect(&mut self, target: &Target) -> Result<Line, PortError> {
+    async fn connect(&mut self, target: &Target) -> Result<(), PortError> {
         let patience = target.connect_patience();
-        let claim = match self.claim.take() {
-            Some(claim) => claim,
-            None => self.take_turn(patience).await?,
-        };
+        if self.was_turned_away && self.may_lack_seat() {
+            self.take_turn(&self.port.lanes(), patience).await?;
+        }
+        let connected = self.dial(target).await;
+        if connected.is_err() && self.may_lack_seat() {
+            self.take_turn(&self.port.lanes(), patience).await?;
+            if self.may_be_freeing() {
+                return self.dial(target).await;
+            }
+        }
+        connected
+    }
+
+    async fn dial(&mut self, target: &Target) -> Result<(), PortError> {
+        let patience = target.connect_patience();
+        let Some(claim) = self.claim.take() else { return Ok(()) };
         // One that has just refused every try is down, and the caller sets the pace.
         let mut pauses = RECONNECT_PAUSES
             .iter()
@@ -172,46 +194,10 @@ impl Channel {
                     } else {
                         self.busy_until
                     };
-                    return opened;
+                    return opened.map(|line| self.line = Some(line));
                 }
             }
         }
-    }
-
-    async fn take_turn(&mut self, patience: Duration) -> Result<Claim, PortError> {
-        let claimed =
-            self.port.claim(patience, |holder| self.monitor.set_waiting_for(Some(holder))).await;
-        self.monitor.set_waiting_for(None);
-        let claim = claimed?;
-        (self.claims, self.birth, self.busy_until) =
-            (self.claims + 1, self.port.birth(), Instant::now());
-        let note = claim
-            .turn
-            .as_ref()
-            .and_then(|turn| serde_json::from_str::<Handover>(&turn.note()?).ok());
-        if let Some(note) = note.filter(|note| note.birth == self.birth) {
-            self.vacated_at = note.connected_at();
-            (self.pause_after, self.awaited_until) = (note.pause(), note.awaited_until());
-            note.pass_to(&mut self.ledger);
-        }
-        Ok(claim)
-    }
-
-    /// Keeps the note for the next holder true, in case this process is killed.
-    pub fn update_note(&self) {
-        if let Some(turn) = self.claim.as_ref().and_then(|claim| claim.turn.as_ref()) {
-            let note =
-                Handover::new(&self.ledger, self.birth, self.pause_after, self.awaited_until);
-            let note = if self.line.is_some() { note.while_connected() } else { note };
-            turn.leave_note(&serde_json::to_string(&note).unwrap_or_default());
-        }
-    }
-
-    /// Closes the port, and lets the next process have it.
-    pub fn release(&mut self) {
-        self.update_note();
-        self.hang_up();
-        self.claim = None;
     }
 
     /// Closes the connection, and keeps the turn.
@@ -220,18 +206,12 @@ impl Channel {
         (self.line, self.unanswered_since) = (None, None);
     }
 
-    /// `None` if this process holds no turn that another could want.
-    pub fn is_wanted(&self) -> Option<bool> {
-        let turn = self.claim.as_ref()?.turn.as_ref()?;
-        Some(turn.is_wanted() || !turn.is_in_place())
-    }
-
     pub fn note_data(&mut self, from: Station, pdu: &[u8]) {
         self.gave_standard_data.extend(matches!(pdu.first(), Some(1..=4)).then_some(from));
     }
 
     pub fn count_reply(&mut self) {
-        self.replies = self.replies.saturating_add(1);
+        (self.replies, self.was_answered) = (self.replies.saturating_add(1), true);
         if self.replies > 1 {
             self.keep_alive = KeepAlive::StaysOpen;
         }
@@ -246,6 +226,11 @@ impl Channel {
         }
         if self.replies == 1 && self.keep_alive == KeepAlive::Unknown {
             self.keep_alive = KeepAlive::HangsUp;
+        }
+        if self.replies == 0 {
+            self.was_turned_away = true;
+        } else if self.keep_alive == KeepAlive::HangsUp {
+            self.vacated_at = Some(Instant::now());
         }
         self.hang_up();
         Ok(())
