@@ -54,12 +54,18 @@ impl Learned {
         self.misses.get(fence.pdu()).copied().unwrap_or_default()
     }
 
-    /// Notes how long `reply` took, and says whether that was suddenly long.
+    /// Notes how long `reply` took, and says whether the pace changed so suddenly that it may be a
+    /// gateway's second reply to an earlier request.
     pub fn time(&mut self, reply: &[u8], took: Duration) -> bool {
         let usual = self.usual.insert(reply.len(), took).unwrap_or(self.latest);
+        // What it gains on its best was spent in the gateway's queue, and not in the gateway's wait.
+        let gain = self.fastest.unwrap_or_default().saturating_sub(took);
+        let was_trusted = self.latest > SHORTEST_GATEWAY_WAIT && !self.may_be_repeated(self.latest);
+        self.within_gateway_wait = self.within_gateway_wait.saturating_sub(gain);
+        let trusted_in_error = was_trusted && gain > self.latest / 8;
         (self.latest, self.expected, self.slowest) = (took, usual, self.slowest.max(took));
         self.fastest = Some(self.fastest.map_or(took, |fastest| fastest.min(took)));
-        took > usual + SUDDEN_DELAY
+        took > usual + SUDDEN_DELAY || trusted_in_error
     }
 
     /// Whether a gateway has surely had time to send a request again, in a wait this long.
@@ -76,7 +82,9 @@ impl Learned {
     /// A fence came back clean after a reply that took `before`. A repeat would have held it up.
     pub fn note_clean_fence(&mut self, before: Duration) {
         if self.latest < before * 3 / 2 {
-            self.within_gateway_wait = self.within_gateway_wait.max(before);
+            // If the fence was much faster, the rest may have been spent in the gateway's queue.
+            let proven = before.min(self.latest * 9 / 8);
+            self.within_gateway_wait = self.within_gateway_wait.max(proven);
         }
     }
 

@@ -33,16 +33,19 @@ impl Gateway {
     }
 
     /// The stream that the serial line is on.
-    pub fn stand_before(self, mut client: DuplexStream) -> DuplexStream {
+    pub fn stand_before(self, mut client: DuplexStream, queueing: Vec<Duration>) -> DuplexStream {
         let Self::ModbusTcp { wait, tries, hangs_up } = self else { return client };
         let (near, far) = tokio::io::duplex(4096);
         let ((from, mut to), (heard, mut frames)) =
             (tokio::io::split(near), mpsc::unbounded_channel());
         let forwarding = async move {
-            let mut header = [0; 6];
+            let (mut header, mut queueing) = ([0; 6], queueing.into_iter());
             while client.read_exact(&mut header).await.is_ok() {
                 let mut body = vec![0; header[5].into()];
                 client.read_exact(&mut body).await.unwrap();
+                if let Some(time) = queueing.next() {
+                    tokio::time::sleep(time).await;
+                }
                 while frames.try_recv().is_ok() {}
                 let mut reply = vec![body[0], body[1] | 0x80, 11];
                 for _ in 0..tries {

@@ -97,6 +97,8 @@ pub struct State {
     pub echo: bool,
     /// What stands between the master and the line.
     pub gateway: Option<Gateway>,
+    /// How long the first requests wait in a Modbus TCP gateway, behind other clients'.
+    pub queueing: Vec<Duration>,
     pub connections: usize,
     unplugged: bool,
     connection: Option<tokio::task::AbortHandle>,
@@ -206,7 +208,7 @@ impl LocalPort for FakeLine {
         let ((near, far), settings) = (tokio::io::duplex(4096), Arc::new(Mutex::new(settings)));
         state.connections += 1;
         let far = match state.gateway {
-            Some(gateway) => gateway.stand_before(far),
+            Some(gateway) => gateway.stand_before(far, state.queueing.clone()),
             None => far,
         };
         state.connection =

@@ -95,6 +95,26 @@ async fn a_reply_just_past_the_gateways_own_wait_shifts_no_value() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn time_in_a_gateways_queue_is_no_proof_of_how_long_it_waits() {
+    for (queued, usual, slow) in [(450, 20, 260), (250, 20, 260), (100, 160, 230)] {
+        for (busy_for, slow_one) in (2..10).flat_map(|busy| [(busy, busy), (busy, busy + 1)]) {
+            let line = line(move |number, reply| {
+                let delay = if number == slow_one { slow } else { usual };
+                vec![Step::Wait(ms(delay)), Step::Send(reply)]
+            });
+            line.state.lock().unwrap().queueing = vec![ms(queued); busy_for];
+            let gateway = Gateway::ModbusTcp { wait: ms(220), tries: 3, hangs_up: false };
+            let target = Target { timeout: ms(1000), ..target() };
+            let mut bus = line.behind(Some(gateway)).bus();
+            for span in (0..10).map(|index| holding(0x200 + index * 4, 4)) {
+                let case = format!("{queued} ms for {busy_for} requests, then {slow_one} is slow");
+                assert_eq!(read(&mut bus, &target, span).await, Ok(own_addresses(span)), "{case}");
+            }
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_sound_frame_with_another_address_and_function_is_not_called_garbage() {
     let line = FakeLine::new(|_, _| promptly(sealed(&hex("00 04 02 00 01"))));
     assert!(matches!(error_on(&line).await, ReplyError::OtherAddress(_)));
