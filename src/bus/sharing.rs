@@ -40,8 +40,15 @@ impl Bus {
         self.link.channel.is_wanted() == Some(true)
     }
 
+    /// From the next exchange until `let_others_in`, keeps other processes off every unit of a
+    /// Modbus TCP server. Their requests would queue between a read and the write that rests on it.
+    pub fn keep_whole_line(&mut self) {
+        self.link.channel.keeps_whole_line = true;
+    }
+
     /// Hands the line to a process that waits for it, if there is one. The next exchange queues.
     pub fn let_others_in(&mut self) {
+        self.link.channel.keeps_whole_line = false;
         if self.is_wanted() {
             self.wanted_at = Some(Instant::now());
             self.release();

@@ -41,6 +41,8 @@ pub struct Target {
     pub silence_after: Duration,
     /// The user's own figure, which replaces both.
     pub gap: Option<Duration>,
+    /// Whether that silence is known to be needed, so that no other process may talk meanwhile.
+    pub needs_whole_line: bool,
     /// From the request's last byte to the reply's first.
     pub timeout: Duration,
     /// Whether the user gave that figure, so that it holds for a gateway too.
@@ -65,6 +67,7 @@ impl Target {
             silence: Duration::ZERO,
             silence_after: Duration::ZERO,
             gap: None,
+            needs_whole_line: false,
             timeout,
             timeout_is_stated: false,
             retries: 2,

@@ -65,6 +65,7 @@ impl Overrides {
             silence: line.silence,
             silence_after: line.silence_after,
             gap: self.gap,
+            needs_whole_line: !self.gap.unwrap_or(line.silence.max(line.silence_after)).is_zero(),
             timeout_is_stated: self.timeout.is_some(),
             retries: self.retries.unwrap_or(usual.retries),
             quirks: protocol.quirks,

@@ -220,7 +220,15 @@ impl Poller {
             Depth::Registers(read) => {
                 Ok((Vec::new(), device.read_raw(&mut self.bus, read, patience).await?))
             }
-            _ => Ok((reader.read(device, &mut self.bus, patience).await?, Vec::new())),
+            _ => {
+                let mut readings = reader.read(device, &mut self.bus, patience).await?;
+                // A server with one seat has made it queue again in mid-cycle.
+                if std::mem::replace(tenure, self.bus.tenure()) != self.bus.tenure() {
+                    reader.forget_units();
+                    readings = reader.read(device, &mut self.bus, patience).await?;
+                }
+                Ok((readings, Vec::new()))
+            }
         }
     }
 }

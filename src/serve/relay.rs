@@ -117,6 +117,9 @@ impl Relay {
             refuse_shortly(job, Exception::NO_TARGET);
             return None;
         }
+        if !reads {
+            self.bus.keep_whole_line();
+        }
         let asked = Instant::now();
         let opened = self.bus.open(&target).await;
         self.waits.note(asked.elapsed());

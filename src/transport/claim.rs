@@ -78,8 +78,8 @@ impl Port {
         }
     }
 
-    /// Waits for this process's turn in each of `lanes`. They are in order, so that no two
-    /// processes wait for each other.
+    /// Waits for this process's turn in `lanes`, which are one or all. Those who want all begin
+    /// with the first, so that no two processes wait for each other.
     pub async fn claim(
         &self,
         lanes: &[Lane],
@@ -90,18 +90,33 @@ impl Port {
             Endpoint::Socket(at) => socket::look_up(at, &self.name.to_string(), patience).await?,
             _ => Vec::new(),
         };
-        let mut claim = Claim { turns: BTreeMap::new(), addresses };
-        let give_up = Instant::now() + self.turn_request.wait;
-        for &lane in lanes {
-            let wait = give_up.saturating_duration_since(Instant::now());
-            self.take(&mut claim, lane, wait, &on_wait).await?;
+        let take_all = async || {
+            let mut claim = Claim { turns: BTreeMap::new(), addresses: addresses.clone() };
+            let give_up = Instant::now() + self.turn_request.wait;
+            while let Some(&lane) = lanes.iter().find(|&&lane| !claim.has(lane)) {
+                let wait = give_up.saturating_duration_since(Instant::now());
+                self.take(&mut claim, lane, wait, &on_wait).await?;
+                // Or a scan would stay one lane ahead, and be waited for in each.
+                for &lane in lanes {
+                    self.widen(&mut claim, lane).await;
+                }
+            }
+            Ok(claim)
+        };
+        let gate = &self.turn_request.gate;
+        loop {
+            tokio::select! {
+                biased;
+                claimed = take_all() => return claimed,
+                // The lanes taken so far are given up, and not carried into a suspension.
+                () = gate.closing() => gate.reopened().await,
+            }
         }
-        Ok(claim)
     }
 
-    /// Adds `lane` if it is free at once.
+    /// Adds `lane` if it is free at once. True if the claim has it then.
     pub async fn widen(&self, claim: &mut Claim, lane: Lane) -> bool {
-        self.take(claim, lane, Duration::ZERO, |_| {}).await.is_ok()
+        claim.has(lane) || self.take(claim, lane, Duration::ZERO, |_| {}).await.is_ok()
     }
 
     /// `patience` can raise the time that a gateway gets to connect.

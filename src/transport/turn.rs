@@ -27,8 +27,19 @@ pub struct TurnGate(Arc<RwLock<()>>);
 
 impl TurnGate {
     /// Ends once every turn is given up. None is taken until the result is dropped.
+    #[cfg(unix)]
     pub async fn close(&self) -> impl Sized {
         self.0.write().await
+    }
+
+    pub(super) async fn closing(&self) {
+        while self.pass().is_some() {
+            tokio::time::sleep(RENEW_EVERY).await;
+        }
+    }
+
+    pub(super) async fn reopened(&self) {
+        drop(self.0.read().await);
     }
 
     fn pass(&self) -> Option<OwnedRwLockReadGuard<()>> {

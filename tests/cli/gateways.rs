@@ -80,6 +80,9 @@ fn scan_does_not_blame_the_wiring_for_a_header() {
     scan.exits(4).says("00 01 00 05 01 03 02 00 07").says("the wiring is right");
 }
 
+/// After which `one_seat` closes a connection.
+const IDLE_LIMIT: std::time::Duration = std::time::Duration::from_millis(400);
+
 /// Modbus TCP, for one client at a time. It goes on counting a client for `lingers` after its end.
 fn one_seat(hangs_up: bool, lingers: std::time::Duration) -> String {
     use std::io::{Read, Write};
@@ -87,6 +90,7 @@ fn one_seat(hangs_up: bool, lingers: std::time::Duration) -> String {
     let port = format!("tcp://{}", listener.local_addr().unwrap());
     let serve = move |mut client: std::net::TcpStream| {
         let mut request = [0; 12];
+        client.set_read_timeout(Some(IDLE_LIMIT)).unwrap();
         while client.read_exact(&mut request).is_ok() {
             let data = [request[0], request[1], 0, 0, 0, 5, request[6], 3, 2, 0, 7];
             let _ = client.write_all(if request[7] == 6 { &request } else { &data });
@@ -106,6 +110,19 @@ fn one_seat(hangs_up: bool, lingers: std::time::Duration) -> String {
         }
     });
     port
+}
+
+#[test]
+fn a_poll_gets_back_the_one_seat_that_it_lost_while_idle() {
+    let (desk, port) = (Desk::new(), one_seat(false, std::time::Duration::ZERO));
+    let poll = |flags: &str| desk.start(&format!("-p {port} raw read holding 0 -f json {flags}"));
+    let mut slow = poll("--interval 2s");
+    slow.record(false);
+    std::thread::sleep(IDLE_LIMIT * 2);
+    let mut busy = poll("-a 2 --interval 50ms");
+    busy.record(false);
+    let next: serde_json::Value = serde_json::from_str(&slow.line()).unwrap();
+    assert_eq!(next["values"][0], 7, "{next}");
 }
 
 #[test]

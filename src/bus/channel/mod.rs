@@ -47,6 +47,8 @@ pub struct Channel {
     claim: Option<Claim>,
     /// That of the device in hand.
     lane: Lane,
+    /// While a change is under way.
+    pub keeps_whole_line: bool,
     birth: Option<i64>,
     pub ledger: Ledger,
     pub monitor: Arc<Monitor>,
@@ -70,7 +72,6 @@ pub struct Channel {
     vacated_at: Option<Instant>,
     /// In this turn, a connection has ended before any reply.
     was_turned_away: bool,
-    was_answered: bool,
     is_down: bool,
     warned: bool,
 }
@@ -89,6 +90,7 @@ impl Channel {
             line: None,
             claim: None,
             lane: Lane::default(),
+            keeps_whole_line: false,
             birth: None,
             monitor,
             tape: Tape::default(),
@@ -103,7 +105,6 @@ impl Channel {
             unanswered_since: None,
             vacated_at: None,
             was_turned_away: false,
-            was_answered: false,
             is_down: false,
             warned: false,
         }
@@ -142,7 +143,9 @@ impl Channel {
             self.hang_up();
         }
         self.lane = self.port.lane_of(self.station(target).1);
-        self.enter_lane(target.connect_patience()).await?;
+        let whole = self.keeps_whole_line || target.needs_whole_line;
+        let lanes = if whole { self.port.lanes() } else { vec![self.lane] };
+        self.enter(&lanes, target.connect_patience()).await?;
         if self.line.is_none() {
             self.connect(target).await.inspect_err(|_| self.release())?;
             (self.connections, self.replies) = (self.connections + 1, 0);
@@ -211,7 +214,7 @@ impl Channel {
     }
 
     pub fn count_reply(&mut self) {
-        (self.replies, self.was_answered) = (self.replies.saturating_add(1), true);
+        self.replies = self.replies.saturating_add(1);
         if self.replies > 1 {
             self.keep_alive = KeepAlive::StaysOpen;
         }

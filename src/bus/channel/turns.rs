@@ -13,25 +13,31 @@ impl Channel {
     /// It closes that if this one asks for every lane.
     pub(super) fn may_lack_seat(&self) -> bool {
         let lacks = |claim: &Claim| !self.port.lanes().into_iter().all(|lane| claim.has(lane));
-        !self.was_answered && self.claim.as_ref().is_some_and(lacks)
+        self.claim.as_ref().is_some_and(lacks)
     }
 
-    /// Takes the turn of the lane in use.
-    pub(super) async fn enter_lane(&mut self, patience: Duration) -> Result<(), PortError> {
-        let lane = self.lane;
-        let is_in = match &mut self.claim {
-            Some(claim) if claim.has(lane) => return Ok(()),
-            Some(claim) => self.port.widen(claim, lane).await,
-            None => false,
-        };
-        if is_in {
+    /// Keeps the present turn if what it lacks of `lanes` is free.
+    pub(super) async fn enter(
+        &mut self,
+        lanes: &[Lane],
+        patience: Duration,
+    ) -> Result<(), PortError> {
+        for &lane in lanes {
+            let is_in = match &mut self.claim {
+                Some(claim) if claim.has(lane) => continue,
+                Some(claim) => self.port.widen(claim, lane).await,
+                None => false,
+            };
+            if !is_in {
+                return self.take_turn(lanes, patience).await;
+            }
+            self.busy_until = self.busy_until.max(Instant::now());
             self.inherit(lane);
-            return Ok(());
         }
-        self.take_turn(&[lane], patience).await
+        Ok(())
     }
 
-    /// It holds nothing while it waits.
+    /// Gives up what it holds first, so that no two processes wait for each other.
     pub(super) async fn take_turn(
         &mut self,
         lanes: &[Lane],
@@ -44,7 +50,7 @@ impl Channel {
         self.claim = Some(claimed?);
         (self.claims, self.birth, self.busy_until) =
             (self.claims + 1, self.port.birth(), Instant::now());
-        (self.was_turned_away, self.was_answered, self.vacated_at) = (false, false, None);
+        (self.was_turned_away, self.vacated_at) = (false, None);
         lanes.iter().for_each(|&lane| self.inherit(lane));
         Ok(())
     }

@@ -46,6 +46,7 @@ impl Device {
         journal: &Journal,
         stop: &Stop,
     ) -> Report {
+        bus.keep_whole_line();
         let writer = Writer::new(self, bus, mode == Mode::DryRun);
         let (waiting, report) = (plan.intents.clone().into(), Report::default());
         let mut executor = Executor { writer, goal, plan, mode, journal, waiting, report };
