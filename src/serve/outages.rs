@@ -56,6 +56,13 @@ impl Outages {
         self.answered_at = Some(Instant::now());
     }
 
+    /// A unit that has said anything since it failed, however late, has only stalled.
+    pub fn note_life(&mut self, unit: Address) {
+        if let Some(unit) = self.units.get_mut(&unit) {
+            (unit.failures, unit.paused_until) = (0, None);
+        }
+    }
+
     /// Whether the request is to fail without being sent. One that was answered last time is sent,
     /// and so is a new one from a client that is not to blame for the unit's failures.
     pub fn is_paused(&self, job: &Job) -> bool {

@@ -113,6 +113,9 @@ impl Relay {
             refuse_shortly(job, Exception::FUNCTION);
             return None;
         }
+        if self.bus.has_spoken(&target) {
+            self.outages.note_life(job.unit);
+        }
         if job.tries == 0 && self.outages.is_paused(&job) {
             refuse_shortly(job, Exception::NO_TARGET);
             return None;

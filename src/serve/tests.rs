@@ -10,7 +10,7 @@ use crate::device::{Device, Overrides};
 use crate::frame::Address;
 use crate::profile::Profile;
 use crate::testing::machines::{Kind, Machine, Plant};
-use crate::testing::{FakeLine, device, hex, ms, promptly, sealed};
+use crate::testing::{FakeLine, Step, device, hex, ms, promptly, sealed};
 
 struct Client(mpsc::UnboundedSender<Job>, Arc<ClientState>);
 
@@ -48,10 +48,13 @@ fn start(plant: &Plant, allow_writes: bool) -> Client {
 }
 
 fn start_on(line: &FakeLine, allow_writes: bool) -> Client {
+    start_with(line, allow_writes, &Overrides::default())
+}
+
+fn start_with(line: &FakeLine, allow_writes: bool, overrides: &Overrides) -> Client {
     let listed = [device("pump-inverter", 0xAA), device("easystart", 3)]
         .map(|device| (device.target.address, device));
-    let other =
-        Device::new(Arc::new(Profile::blank().unwrap()), None, &Overrides::default()).unwrap();
+    let other = Device::new(Arc::new(Profile::blank().unwrap()), None, overrides).unwrap();
     let mut relay =
         Relay::new(line.bus(), Units { listed: HashMap::from(listed), other }, allow_writes);
     let (sender, jobs) = mpsc::unbounded_channel();
@@ -152,6 +155,26 @@ async fn one_clients_failures_do_not_refuse_anothers_new_request() {
     }
     plant.room().lost = None;
     assert_eq!(failing.another().ask(1, "03 00 04 00 01").await, hex("03 02 00 64"));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_unit_that_stalled_is_served_again_once_it_has_spoken() {
+    for stall in [2000, 3000, 4000] {
+        let mut numbers = 0..;
+        let line = FakeLine::new(move |request, _| {
+            let wait = Step::Wait(ms(if numbers.next() == Some(1) { stall } else { 0 }));
+            let words = [0, 100].repeat(request[5].into());
+            let reply = sealed(&[&[1, request[1], request[5] * 2], &words[..]].concat());
+            [vec![wait], promptly(reply)].concat()
+        });
+        let hasty = Overrides { timeout: Some(ms(100)), ..Overrides::default() };
+        let (client, started) = (start_with(&line, false, &hasty), Instant::now());
+        let read = async |at: u8| client.ask(1, &format!("03 00 {at:02X} 00 01")).await;
+        assert_eq!(read(0).await, hex("03 02 00 64"));
+        tokio::join!(read(1), read(2), read(3), read(4));
+        tokio::time::sleep_until(started + ms(stall + 500)).await;
+        assert_eq!(read(9).await, hex("03 02 00 64"), "{stall}");
+    }
 }
 
 #[tokio::test(start_paused = true)]
