@@ -133,13 +133,6 @@ impl<'a> Writer<'a> {
                 break (evidence, held);
             }
         };
-        let may_be_second = matches!(answer, Answer::Refused { .. })
-            && self.bus.may_have_repeated(&self.device.target);
-        let evidence = match evidence {
-            // The first copy may have been a command that has cleared itself.
-            Evidence::Old { conclusive: false, .. } if may_be_second => Evidence::None,
-            evidence => evidence,
-        };
         let (outcome, failure) = judge(&what, answer, evidence);
         let failure = failure.map(|failure| match intent {
             Intent::Act { action, .. } if outcome == Outcome::Unknown => {
@@ -180,13 +173,14 @@ impl<'a> Writer<'a> {
             bus.send_once(&device.target, request, urgency).await.map(|_| Answer::Acknowledged)
         };
         let protocol = &device.profile.protocol;
+        let may_be_second = bus.may_have_repeated(&device.target);
         sent.or_else(|error| match error {
             WriteError::NotDone(cause @ BusError::Refused(exception, _)) => Ok(match exception {
                 Exception::ACKNOWLEDGE if protocol.is_standard(exception) => Answer::Accepted,
                 _ => Answer::Refused {
                     up_front: protocol.refuses_up_front(exception)
-                        && (exception == Exception::ADDRESS
-                            || !bus.may_have_repeated(&device.target)),
+                        && (exception == Exception::ADDRESS || !may_be_second),
+                    may_be_second,
                     cause: device.explain(bus, cause),
                 },
             }),

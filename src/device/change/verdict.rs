@@ -13,6 +13,8 @@ pub enum Answer {
     Refused {
         cause: Error,
         up_front: bool,
+        /// It may answer a gateway's repeat, after a first copy that acted and has cleared itself.
+        may_be_second: bool,
     },
     Missing(Error),
     Broadcast,
@@ -58,16 +60,21 @@ pub fn judge(what: &str, answer: Answer, evidence: Evidence) -> (Outcome, Option
     match (answer, evidence) {
         (A::Rehearsed(_), _) => (Outcome::Planned, None),
         (A::Broadcast, _) => (Outcome::Unknown, Some(broadcast_unconfirmed())),
-        (A::Refused { cause, up_front: false }, E::Same) | (A::Refused { cause, .. }, E::New) => {
+        (A::Refused { cause, up_front: false, .. }, E::Same)
+        | (A::Refused { cause, .. }, E::New) => {
             let help = "it holds the new value all the same, but may not keep it: read it again after a power cycle.";
             (Outcome::Confirmed, Some(cause.with_help(help)))
         }
         (A::Refused { cause, .. }, E::Other { .. }) => (Outcome::Differs, Some(cause)),
-        (A::Refused { cause, up_front: false }, E::Old { conclusive: false, .. }) => {
+        (
+            A::Refused { cause, up_front: false, may_be_second: false },
+            E::Old { conclusive: false, .. },
+        ) => {
             let help = "it holds the old value. If this is a command that clears itself, look at the device before you repeat it.";
             (Outcome::NotWritten, Some(cause.with_help(help)))
         }
-        (A::Refused { cause, up_front: true }, _) | (A::Refused { cause, .. }, E::Old { .. }) => {
+        (A::Refused { cause, up_front: true, .. }, _)
+        | (A::Refused { cause, .. }, E::Old { conclusive: true, .. }) => {
             (Outcome::NotWritten, Some(cause))
         }
         (A::Refused { cause, .. }, _) => {
