@@ -52,7 +52,7 @@ pub struct Progress {
     /// A refusal came that may be an earlier request's, so no open one of this function will do.
     pub refusals_unclear: bool,
     pub echo_unclear: bool,
-    /// A reply has been set aside for being suddenly slow.
+    /// A reply has been set aside for a sudden change of pace.
     pub doubted_reply: bool,
     pub busy_until: Option<Instant>,
     /// Another process left a request in the way, which is to cost this one time and nothing else.

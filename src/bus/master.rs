@@ -182,8 +182,8 @@ impl Bus {
         }
     }
 
-    /// Sends once on a quiet line, and leaves what came in the link's arrivals. True if that was
-    /// suddenly slow, behind a gateway.
+    /// Sends once on a quiet line, and leaves what came in the link's arrivals. True if the pace
+    /// changed suddenly, behind a gateway.
     pub(super) async fn try_once(
         &mut self,
         target: &Target,

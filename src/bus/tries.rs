@@ -24,7 +24,7 @@ const LATE_REPLY_PAUSE: Duration = Duration::from_millis(250);
 const FENCE_WAIT: Duration = Duration::from_secs(1);
 
 impl Exchange<'_> {
-    /// One try of anything. True if it was suddenly slow, behind a gateway.
+    /// One try of anything. True if the pace changed suddenly, behind a gateway.
     pub async fn attempt(&mut self, attempt: &Try<'_>) -> Result<bool, PortError> {
         let took = self.link.exchange(attempt).await?;
         let (station, Link { channel, arrivals, .. }) = (self.station(), &mut *self.link);
@@ -63,7 +63,7 @@ impl Exchange<'_> {
         Ok(sudden == Some(true) && channel.is_gateway())
     }
 
-    /// The reply if there is one, and whether it was suddenly slow.
+    /// The reply if there is one, and whether the pace changed suddenly.
     async fn try_read(
         &mut self,
         progress: &mut Progress,
@@ -158,7 +158,7 @@ impl Exchange<'_> {
             self.link.listen_until(Instant::now() + BUSY_PAUSE, false).await?;
         } else if sudden && !std::mem::replace(&mut progress.doubted_reply, true) {
             // It may have waited behind another client's request, and be the second reply to that.
-            tracing::debug!("the reply was suddenly slow, so it is set aside");
+            tracing::debug!("the pace changed suddenly, so the reply is set aside");
             progress.transaction = self.begin();
         } else {
             (progress.reply, progress.fences_left) = (Some(reply), 1);

@@ -1,6 +1,6 @@
 //! Several commands, and other programs, on one line.
 
-use std::io::{BufReader, Read, Write};
+use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::os::unix::process::CommandExt;
 
@@ -87,21 +87,29 @@ fn a_command_whose_terminal_has_stalled_does_not_keep_the_line() {
     }
 }
 
+/// In a process group of its own, as a shell starts it.
+fn start_as_job(desk: &Desk, line: &str) -> Running {
+    Running::start(desk.command(line).process_group(0))
+}
+
+/// Presses Ctrl-Z, and waits until the job has stopped.
+fn suspend(job: &Running) {
+    let process = Pid::from_child(&job.child);
+    kill_process(process, Signal::TSTP).unwrap();
+    assert!(waitpid(Some(process), WaitOptions::UNTRACED).unwrap().unwrap().1.stopped());
+}
+
 #[test]
 fn a_poll_gives_up_the_line_before_it_is_suspended_and_goes_on_afterwards() {
     let desk = Desk::new();
     let (_simulator, port) = desk.simulate("-d kiltech --steady");
     let line = format!("-p {port} -d kiltech poll capacity_limit --interval 0s -f json");
-    // As a shell's job.
-    let mut child = desk.command(&line).process_group(0).spawn().unwrap();
-    let mut poll = Running { lines: child.stdout.take().map(BufReader::new), child };
-    let process = Pid::from_child(&poll.child);
+    let mut poll = start_as_job(&desk, &line);
     for limit in [80, 90] {
         poll.record(false);
-        kill_process(process, Signal::TSTP).unwrap();
-        assert!(waitpid(Some(process), WaitOptions::UNTRACED).unwrap().unwrap().1.stopped());
+        suspend(&poll);
         desk.run(&format!("-p {port} -d kiltech write capacity_limit={limit} --wait 1s")).exits(0);
-        kill_process(process, Signal::CONT).unwrap();
+        kill_process(Pid::from_child(&poll.child), Signal::CONT).unwrap();
         while poll.record(false)["values"]["capacity_limit"] != limit {}
     }
 }
@@ -144,16 +152,12 @@ fn only_reads_that_need_no_silence_go_beside_another_unit_of_a_modbus_tcp_server
 fn a_poll_that_is_suspended_while_it_waits_for_the_whole_server_keeps_no_part_of_it() {
     let desk = Desk::new();
     let (_simulator, port, _poll) = server_held_at_one_unit(&desk);
-    let line = format!("-p {port} -d easystart poll");
-    let child = desk.command(&line).process_group(0).spawn().unwrap();
-    let waiting = Running { child, lines: None };
+    let waiting = start_as_job(&desk, &format!("-p {port} -d easystart poll"));
     let read = || desk.run(&format!("-p {port} -d easystart --gap 0s read --wait 200ms"));
     while read().code == 0 {}
     // It takes the free lanes at once, also those past the one that it waits for.
     desk.run(&format!("-p {port} -a 9 raw read holding 0 --wait 50ms")).exits(3);
-    let process = Pid::from_child(&waiting.child);
-    kill_process(process, Signal::TSTP).unwrap();
-    assert!(waitpid(Some(process), WaitOptions::UNTRACED).unwrap().unwrap().1.stopped());
+    suspend(&waiting);
     read().exits(0);
 }
 

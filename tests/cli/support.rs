@@ -91,8 +91,7 @@ impl Desk {
     }
 
     pub fn start(&self, line: &str) -> Running {
-        let mut child = self.command(line).spawn().unwrap();
-        Running { lines: child.stdout.take().map(BufReader::new), child }
+        Running::start(&mut self.command(line))
     }
 
     /// A simulator, and its port.
@@ -122,6 +121,11 @@ pub struct Running {
 }
 
 impl Running {
+    pub fn start(command: &mut Command) -> Self {
+        let mut child = command.spawn().unwrap();
+        Self { lines: child.stdout.take().map(BufReader::new), child }
+    }
+
     pub fn line(&mut self) -> String {
         let mut line = String::new();
         assert_ne!(
