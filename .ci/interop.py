@@ -1,4 +1,4 @@
-"""rtuctl against other programs: pymodbus, mbpoll, jq and mosquitto. .ci/run runs it."""
+"""rtuctl against other programs: pymodbus, mbpoll, jq, mosquitto and unshare. .ci/run runs it."""
 
 import csv
 import json
@@ -180,6 +180,29 @@ class OthersReadThroughServe(Case):
             self.assertEqual(client.read_holding_registers(2004, count=1, slave=9).exception_code, 11)
         poll.terminate()
         self.assertEqual({json.loads(record)["values"].get("power") for record in poll.stdout}, {412})
+
+
+CONTAINED = "unshare --pid --fork --kill-child" + (" --map-root-user" if os.geteuid() else "")
+
+
+@unittest.skipUnless(succeeds(f"{CONTAINED} true"), "this system allows no process namespace")
+class InAContainer(Case):
+    """rtuctl is process 1, and its session and process group have no number."""
+
+    def test_two_with_one_process_id_take_turns(self) -> None:
+        chiller = f"{CONTAINED} rtuctl -p {self.simulate('-d kiltech --steady')} -d kiltech"
+        records = self.start(f"{chiller} poll mode --interval 0s -f json").stdout
+        assert records
+        self.assertIn("cool", records.readline())
+        self.assertIn("cool", run(f"{chiller} read mode --wait 5s"))
+
+    def test_a_signal_ends_a_command_with_its_usual_code(self) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            wire = Wire(2)
+            read = self.start(f"{CONTAINED} rtuctl -p {wire.ports[0]} --timeout 20s raw read holding 0")
+            wait_until(lambda: any(wire.bytes_sent.values()))
+            os.killpg(read.pid, number)
+            self.assertEqual(read.wait(PATIENCE), 128 + number)
 
 
 class Examples(Case):

@@ -106,9 +106,17 @@ pub fn act_as_usual() {
     #[cfg(unix)]
     {
         use signal_hook::consts::{SIGINT, SIGTERM, SIGTSTP};
-        let suspend = super::suspend::is_possible().then_some(SIGTSTP);
-        for number in [SIGINT, SIGTERM].into_iter().chain(suspend) {
-            let _ = signal_hook::flag::register_conditional_default(number, Arc::new(true.into()));
+        use signal_hook::flag::{register_conditional_default, register_conditional_shutdown};
+        let always = || Arc::new(true.into());
+        for number in [SIGINT, SIGTERM] {
+            let _ = if can_die_of_own_signal() {
+                register_conditional_default(number, always())
+            } else {
+                register_conditional_shutdown(number, exit_code(number), always())
+            };
+        }
+        if super::suspend::is_possible() {
+            let _ = register_conditional_default(SIGTSTP, always());
         }
     }
 }
@@ -116,8 +124,21 @@ pub fn act_as_usual() {
 /// Ends the process as the signal would have, so that a shell's loop stops too.
 pub fn die_of(number: i32) -> ! {
     #[cfg(unix)]
-    let _ = signal_hook::low_level::emulate_default_handler(number);
-    std::process::exit(128 + number)
+    if can_die_of_own_signal() {
+        let _ = signal_hook::low_level::emulate_default_handler(number);
+    }
+    std::process::exit(exit_code(number))
+}
+
+/// What a shell reports for a process that the signal killed.
+fn exit_code(signal: i32) -> i32 {
+    128 + signal
+}
+
+/// The first process of a container cannot, and crashes if it tries.
+#[cfg(unix)]
+fn can_die_of_own_signal() -> bool {
+    std::process::id() != 1
 }
 
 /// Only Linux tells.

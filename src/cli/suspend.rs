@@ -13,7 +13,8 @@ const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Not in the job that leads its session, as under `ssh -t`: no shell is there to resume it.
 pub fn is_possible() -> bool {
-    rustix::process::getsid(None) != Ok(rustix::process::getpgrp())
+    // In a container either may be 0, which rustix cannot represent.
+    nix::unistd::getsid(None) != Ok(nix::unistd::getpgrp())
 }
 
 pub fn between_turns(gate: TurnGate) -> io::Result<()> {

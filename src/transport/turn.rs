@@ -4,9 +4,9 @@
 //! it should let go. A place in it lapses unless it is renewed, so one who is killed or suspended
 //! holds nobody up. The holder keeps a note for whoever comes next.
 
+use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, SystemTime};
 
 use tokio::sync::{OwnedRwLockReadGuard, RwLock};
@@ -95,7 +95,7 @@ pub struct Turn {
     lock: SharedFile,
     queue: SharedFile,
     note: SharedFile,
-    /// One process may have a line open twice.
+    /// Random, since a process may have a line open twice, and containers repeat process ids.
     id: String,
     /// The first line of its notes.
     signature: String,
@@ -108,14 +108,13 @@ pub struct Turn {
 impl Turn {
     /// `key` is the same for every name of the line.
     pub fn new(key: &str, turn_request: &TurnRequest) -> io::Result<Self> {
-        static COUNT: AtomicU32 = AtomicU32::new(0);
         let (process, [lock, queue, note]) = (std::process::id(), open_files(key)?);
         Ok(Self {
             key: key.to_owned(),
             lock,
             queue,
             note,
-            id: format!("{process}.{}", COUNT.fetch_add(1, Ordering::Relaxed)),
+            id: format!("{:x}", RandomState::new().hash_one(process)),
             signature: format!("`{}` (process {process})", turn_request.command.replace('\n', " ")),
             queued: false,
             gate: turn_request.gate.clone(),
