@@ -89,6 +89,9 @@ fn a_command_whose_terminal_has_stalled_does_not_keep_the_line() {
 
 /// In a process group of its own, as a shell starts it.
 fn start_as_job(desk: &Desk, line: &str) -> Running {
+    // If the tests began with Ctrl-Z ignored, the job would inherit that. It inherits no handler.
+    let always = std::sync::Arc::new(true.into());
+    signal_hook::flag::register_conditional_default(Signal::TSTP.as_raw(), always).unwrap();
     Running::start(desk.command(line).process_group(0))
 }
 
