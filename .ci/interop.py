@@ -68,10 +68,9 @@ class Wire:
 
 
 class Case(unittest.TestCase):
-    def start(self, line: str) -> subprocess.Popen[str]:
-        process = subprocess.Popen(
-            shlex.split(line), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=ROOT, start_new_session=True
-        )
+    def start(self, line: str, as_job: bool = False) -> subprocess.Popen[str]:
+        group: dict[str, Any] = {"process_group": 0} if as_job else {"start_new_session": True}
+        process = subprocess.Popen(shlex.split(line), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, cwd=ROOT, **group)
 
         def stop() -> None:
             if process.poll() is None:
@@ -182,12 +181,12 @@ class OthersReadThroughServe(Case):
         self.assertEqual({json.loads(record)["values"].get("power") for record in poll.stdout}, {412})
 
 
-CONTAINED = "unshare --pid --fork --kill-child" + (" --map-root-user" if os.geteuid() else "")
+CONTAINED = "unshare --pid --mount --fork --kill-child" + (" --map-root-user" if os.geteuid() else "")
 
 
 @unittest.skipUnless(succeeds(f"{CONTAINED} true"), "this system allows no process namespace")
 class InAContainer(Case):
-    """rtuctl is process 1, and its session and process group have no number."""
+    """Process ids begin at 1 again, and the session and process group have no number."""
 
     def test_two_with_one_process_id_take_turns(self) -> None:
         chiller = f"{CONTAINED} rtuctl -p {self.simulate('-d kiltech --steady')} -d kiltech"
@@ -203,6 +202,29 @@ class InAContainer(Case):
             wait_until(lambda: any(wire.bytes_sent.values()))
             os.killpg(read.pid, number)
             self.assertEqual(read.wait(PATIENCE), 128 + number)
+
+    def test_a_signal_ends_a_command_that_has_no_port_open(self) -> None:
+        os.mkfifo(pipe := self.folder() / "capture")
+        replay = self.start(f"{CONTAINED} rtuctl sniff --replay {pipe}")
+        with pipe.open("w"):
+            os.killpg(replay.pid, signal.SIGTERM)
+            self.assertEqual(replay.wait(PATIENCE), 128 + signal.SIGTERM)
+
+    def test_a_late_reply_is_known_for_one_under_the_containers_own_path(self) -> None:
+        port, own = self.simulate("-d ascon-y39 --fault late"), self.folder() / "ttyUSB0"
+        own.touch()
+        run(f"rtuctl -p {port} -d ascon-y39 read dP --timeout 20ms --retries 0", code=4)
+        read = f"mount --bind {port} {own} && rtuctl -p {own} -d ascon-y39 read Lt --timeout 2s -f csv"
+        self.assertIn(",-21.4,", run(f"{CONTAINED} sh -c '{read}'"))
+
+    def test_a_suspended_script_leaves_the_line(self) -> None:
+        signal.signal(signal.SIGTSTP, signal.SIG_DFL)  # The script would inherit it if ignored.
+        chiller = f"rtuctl -p {self.simulate('-d kiltech --steady')} -d kiltech"
+        script = self.start(f"{CONTAINED} sh -c '{chiller} poll mode --interval 0s -f json; true'", as_job=True)
+        self.addCleanup(os.killpg, script.pid, signal.SIGKILL)
+        assert script.stdout and script.stdout.readline()
+        os.killpg(script.pid, signal.SIGTSTP)
+        self.assertIn("cool", run(f"{chiller} read mode --wait 10s"))
 
 
 class Examples(Case):

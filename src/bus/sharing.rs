@@ -5,6 +5,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::master::Bus;
+use super::target::Target;
 use crate::transport::PortError;
 
 /// How often a holder with nothing to do looks for others that wait.
@@ -44,6 +45,23 @@ impl Bus {
     /// Modbus TCP server. Their requests would queue between a read and the write that rests on it.
     pub fn keep_whole_line(&mut self) {
         self.link.channel.keeps_whole_line = true;
+    }
+
+    /// Opens the port and keeps the whole line. `None`, with no part of it kept, if the turn takes
+    /// longer than `wait` to come.
+    pub async fn open_whole_within(
+        &mut self,
+        target: &Target,
+        wait: Duration,
+    ) -> Option<Result<(), PortError>> {
+        self.keep_whole_line();
+        let channel = &mut self.link.channel;
+        let entered = tokio::time::timeout(wait, channel.enter(target)).await;
+        channel.monitor.set_waiting_for(None);
+        Some(match entered.ok()? {
+            Ok(()) => self.open(target).await,
+            failed => failed,
+        })
     }
 
     /// Hands the line to a process that waits for it, if there is one. The next exchange queues.

@@ -42,7 +42,7 @@ fn environment(name: &str) -> Option<String> {
 impl Session {
     pub fn new(flags: Common, command: String) -> Self {
         let tracer = Tracer::install(flags.trace, command != "watch");
-        Self { flags, signals: Signals::default(), command, tracer }
+        Self { flags, signals: Signals::new(), command, tracer }
     }
 
     pub fn format(&self) -> Format {

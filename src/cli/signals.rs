@@ -5,30 +5,55 @@
 
 use std::cell::Cell;
 use std::io;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
+
+#[cfg(unix)]
+use signal_hook::{
+    consts::{SIGHUP, SIGINT, SIGTERM, SIGTSTP, SIGXFSZ},
+    flag,
+};
 
 use crate::device::change::Stop;
 use crate::error::{Error, ErrorKind, Result};
 use crate::transport::TurnGate;
 
-#[derive(Default)]
 pub struct Signals {
     pub stop: Stop,
     pub gate: TurnGate,
     /// The number of the first one.
     caught: Arc<OnceLock<i32>>,
-    listening: Cell<bool>,
+    /// Until `listen`.
+    unheard: Arc<AtomicBool>,
     deferred: Cell<bool>,
     taken_over: Cell<bool>,
 }
 
 impl Signals {
-    pub fn listen(&self) -> Result<()> {
-        if self.listening.replace(true) {
-            return Ok(());
+    pub fn new() -> Self {
+        let unheard = Arc::new(true.into());
+        #[cfg(unix)]
+        if !has_default_actions() {
+            end_on_signals_while(&unheard);
         }
-        self.forward()
-            .map_err(|cause| Error::new(ErrorKind::Other, format!("cannot catch Ctrl-C: {cause}")))
+        Self {
+            stop: Stop::default(),
+            gate: TurnGate::default(),
+            caught: Arc::default(),
+            unheard,
+            deferred: false.into(),
+            taken_over: false.into(),
+        }
+    }
+
+    pub fn listen(&self) -> Result<()> {
+        if self.unheard.load(Ordering::SeqCst) {
+            self.forward().map_err(|cause| {
+                Error::new(ErrorKind::Other, format!("cannot catch Ctrl-C: {cause}"))
+            })?;
+            self.unheard.store(false, Ordering::SeqCst);
+        }
+        Ok(())
     }
 
     /// From now on the command ends itself, once the stop is requested.
@@ -40,7 +65,7 @@ impl Signals {
     /// For a command that runs until it is stopped.
     pub fn take_over(&self) -> Result<Stop> {
         #[cfg(unix)]
-        if is_ignored(signal_hook::consts::SIGTSTP) != Some(true) && super::suspend::is_possible() {
+        if is_ignored(SIGTSTP) != Some(true) && super::suspend::is_possible() {
             let _ = super::suspend::between_turns(self.gate.clone());
         }
         self.taken_over.set(true);
@@ -55,7 +80,7 @@ impl Signals {
     /// A file that reaches the user's size limit then fails to be written, as on a full disk.
     pub fn survive_file_size_limit(&self) {
         #[cfg(unix)]
-        let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+        let _ = flag::register(SIGXFSZ, Arc::default());
     }
 
     /// A signal that the command does not deal with itself.
@@ -80,10 +105,9 @@ impl Signals {
     #[cfg(unix)]
     fn forward(&self) -> io::Result<()> {
         use tokio::signal::unix::{SignalKind, signal};
-        let hangup = Some(SignalKind::hangup()).filter(|_| !hangup_is_ignored());
-        for kind in [SignalKind::interrupt(), SignalKind::terminate()].into_iter().chain(hangup) {
-            let mut signal = signal(kind)?;
-            self.relay(kind.as_raw_value(), async move { signal.recv().await });
+        for number in endings() {
+            let mut signal = signal(SignalKind::from_raw(number))?;
+            self.relay(number, async move { signal.recv().await });
         }
         Ok(())
     }
@@ -105,26 +129,35 @@ impl Signals {
 pub fn act_as_usual() {
     #[cfg(unix)]
     {
-        use signal_hook::consts::{SIGINT, SIGTERM, SIGTSTP};
-        use signal_hook::flag::{register_conditional_default, register_conditional_shutdown};
-        let always = || Arc::new(true.into());
-        for number in [SIGINT, SIGTERM] {
-            let _ = if can_die_of_own_signal() {
-                register_conditional_default(number, always())
-            } else {
-                register_conditional_shutdown(number, exit_code(number), always())
-            };
-        }
+        let always = Arc::new(true.into());
+        end_on_signals_while(&always);
         if super::suspend::is_possible() {
-            let _ = register_conditional_default(SIGTSTP, always());
+            let _ = flag::register_conditional_default(SIGTSTP, always);
         }
+    }
+}
+
+/// The signals that end a command.
+#[cfg(unix)]
+fn endings() -> impl Iterator<Item = i32> {
+    [SIGINT, SIGTERM].into_iter().chain(Some(SIGHUP).filter(|_| !hangup_is_ignored()))
+}
+
+#[cfg(unix)]
+fn end_on_signals_while(condition: &Arc<AtomicBool>) {
+    for number in endings() {
+        let _ = if has_default_actions() {
+            flag::register_conditional_default(number, Arc::clone(condition))
+        } else {
+            flag::register_conditional_shutdown(number, exit_code(number), Arc::clone(condition))
+        };
     }
 }
 
 /// Ends the process as the signal would have, so that a shell's loop stops too.
 pub fn die_of(number: i32) -> ! {
     #[cfg(unix)]
-    if can_die_of_own_signal() {
+    if has_default_actions() {
         let _ = signal_hook::low_level::emulate_default_handler(number);
     }
     std::process::exit(exit_code(number))
@@ -135,9 +168,9 @@ fn exit_code(signal: i32) -> i32 {
     128 + signal
 }
 
-/// The first process of a container cannot, and crashes if it tries.
+/// A signal does nothing to the first process of a container, unless that handles it.
 #[cfg(unix)]
-fn can_die_of_own_signal() -> bool {
+fn has_default_actions() -> bool {
     std::process::id() != 1
 }
 
@@ -153,6 +186,5 @@ fn is_ignored(number: i32) -> Option<bool> {
 #[cfg(unix)]
 fn hangup_is_ignored() -> bool {
     use std::io::IsTerminal;
-    is_ignored(signal_hook::consts::SIGHUP)
-        .unwrap_or_else(|| !io::stdout().is_terminal() && !io::stderr().is_terminal())
+    is_ignored(SIGHUP).unwrap_or_else(|| !io::stdout().is_terminal() && !io::stderr().is_terminal())
 }

@@ -13,8 +13,9 @@ const PATIENCE: Duration = Duration::from_secs(5);
 
 /// Not in the job that leads its session, as under `ssh -t`: no shell is there to resume it.
 pub fn is_possible() -> bool {
-    // In a container either may be 0, which rustix cannot represent.
-    nix::unistd::getsid(None) != Ok(nix::unistd::getpgrp())
+    // What began outside a container has the id 0 within it, which rustix cannot represent.
+    let job = nix::unistd::getpgrp();
+    job.as_raw() == 0 || nix::unistd::getsid(None) != Ok(job)
 }
 
 pub fn between_turns(gate: TurnGate) -> io::Result<()> {

@@ -18,15 +18,38 @@ const BRIEF_WAIT: Duration = Duration::from_millis(200);
 const FULL_WAIT_EVERY: u32 = 8;
 const REQUESTS_KEPT: usize = 64;
 
+#[derive(Clone, Copy)]
+struct Pause {
+    until: Instant,
+    /// In this run of failures. Once is all, or what is always late would never be paused.
+    was_lifted: bool,
+}
+
+impl Pause {
+    /// After a request that got no reply, and took `lost` of the line's time.
+    fn after(lost: Duration, last: Option<Self>) -> Self {
+        Self {
+            until: Instant::now() + (lost * LINE_SHARE).min(LONGEST_PAUSE),
+            was_lifted: last.is_some_and(|last| last.was_lifted),
+        }
+    }
+
+    fn lift(&mut self) {
+        if !self.was_lifted {
+            *self = Self { until: Instant::now(), was_lifted: true };
+        }
+    }
+}
+
 #[derive(Default)]
 struct Unit {
     /// Requests in a row that got no reply.
     failures: u32,
-    paused_until: Option<Instant>,
+    pause: Option<Pause>,
     /// The clients whose requests those were.
     failed_by: Vec<Weak<ClientState>>,
     /// Each recent request, and if it failed, until when it is not sent again.
-    requests: VecDeque<(Vec<u8>, Option<Instant>)>,
+    requests: VecDeque<(Vec<u8>, Option<Pause>)>,
 }
 
 impl Unit {
@@ -34,7 +57,7 @@ impl Unit {
         self.failed_by.iter().any(|client| client.as_ptr() == Arc::as_ptr(&job.client))
     }
 
-    fn last_fate(&self, pdu: &[u8]) -> Option<Option<Instant>> {
+    fn last_fate(&self, pdu: &[u8]) -> Option<Option<Pause>> {
         self.requests.iter().find(|(known, _)| known == pdu).map(|(_, pause)| *pause)
     }
 }
@@ -56,11 +79,14 @@ impl Outages {
         self.answered_at = Some(Instant::now());
     }
 
-    /// A unit that has said anything since it failed, however late, has only stalled.
+    /// A unit that has said anything since it failed, however late, may only have stalled.
     pub fn note_life(&mut self, unit: Address) {
-        if let Some(unit) = self.units.get_mut(&unit) {
-            (unit.failures, unit.paused_until) = (0, None);
+        let Some(unit) = self.units.get_mut(&unit) else { return };
+        if unit.pause.is_some_and(|pause| !pause.was_lifted) {
+            unit.failures = 0;
         }
+        let of_requests = unit.requests.iter_mut().map(|(_, pause)| pause);
+        of_requests.chain([&mut unit.pause]).flatten().for_each(Pause::lift);
     }
 
     /// Whether the request is to fail without being sent. One that was answered last time is sent,
@@ -69,7 +95,8 @@ impl Outages {
         let Some(unit) = self.units.get(&job.unit).filter(|_| self.line_is_in_use()) else {
             return false;
         };
-        let is_ahead = |pause: Option<Instant>| pause.is_some_and(|until| until > Instant::now());
+        let is_ahead =
+            |pause: Option<Pause>| pause.is_some_and(|pause| pause.until > Instant::now());
         match unit.last_fate(&job.pdu) {
             Some(None) => false,
             // One failure may be a register that the unit ignores.
@@ -77,7 +104,7 @@ impl Outages {
                 is_ahead(fate.flatten())
                     || unit.failures > 1
                         && (job.client_failures() > 0 || unit.has_failed(job))
-                        && is_ahead(unit.paused_until)
+                        && is_ahead(unit.pause)
             }
         }
     }
@@ -110,8 +137,8 @@ impl Outages {
             .failures
             .store(lost.map_or(0, |_| job.client_failures().saturating_add(1)), Ordering::Relaxed);
         let (unit, pdu) = (self.units.entry(job.unit).or_default(), &job.pdu);
-        unit.paused_until =
-            lost.map(|lost| Instant::now() + (lost * LINE_SHARE).min(LONGEST_PAUSE));
+        let own_pause = lost.map(|lost| Pause::after(lost, unit.last_fate(pdu).flatten()));
+        unit.pause = lost.map(|lost| Pause::after(lost, unit.pause));
         unit.failures = if lost.is_some() { unit.failures.saturating_add(1) } else { 0 };
         unit.failed_by.retain(|client| lost.is_some() && client.strong_count() > 0);
         if lost.is_some() && !unit.has_failed(job) {
@@ -119,7 +146,7 @@ impl Outages {
         }
         unit.requests.retain(|(known, _)| known != pdu);
         unit.requests.truncate(REQUESTS_KEPT);
-        unit.requests.push_front((pdu.to_vec(), unit.paused_until));
+        unit.requests.push_front((pdu.to_vec(), own_pause));
         self.answered_at = if lost.is_some() { self.answered_at } else { Some(Instant::now()) };
     }
 }

@@ -14,6 +14,7 @@ use crate::device::Device;
 use crate::error::Error;
 use crate::frame::{Address, Exception, Layouts, Message, Request, Role};
 use crate::profile::layouts_of;
+use crate::transport::PortError;
 
 /// A request that has waited this long is dropped if its client has left. Before that, the client
 /// may only have closed its own half of the connection.
@@ -120,17 +121,11 @@ impl Relay {
             refuse_shortly(job, Exception::NO_TARGET);
             return None;
         }
-        if !reads {
-            self.bus.keep_whole_line();
-        }
-        let asked = Instant::now();
-        let opened = self.bus.open(&target).await;
-        self.waits.note(asked.elapsed());
-        if job.tries == 0 && job.came.elapsed() > ABANDONED_AFTER && job.has_no_client() {
-            return None;
-        }
-        if !reads && opened.is_ok() && self.waits.made_stale(job.came) {
+        let Some(opened) = self.open(&target, (!reads).then_some(job.came)).await else {
             job.refuse(Exception::BUSY);
+            return None;
+        };
+        if job.tries == 0 && job.came.elapsed() > ABANDONED_AFTER && job.has_no_client() {
             return None;
         }
         if let (true, Message::Read(span) | Message::Write(span, _)) =
@@ -206,6 +201,22 @@ impl Relay {
         self.outages.note(&job, None);
         let _ = job.reply.send(reply);
         None
+    }
+
+    /// `None` for a write that has gone stale. It waits no longer, since that holds others up.
+    async fn open(
+        &mut self,
+        target: &Target,
+        write_came: Option<Instant>,
+    ) -> Option<Result<(), PortError>> {
+        let asked = Instant::now();
+        let opened = match write_came {
+            Some(came) => self.bus.open_whole_within(target, self.waits.left_for(came)?).await,
+            None => Some(self.bus.open(target).await),
+        };
+        self.waits.note(asked.elapsed());
+        let is_stale = write_came.is_some_and(|came| self.waits.left_for(came).is_none());
+        opened.filter(|opened| opened.is_err() || !is_stale)
     }
 
     async fn send(

@@ -173,8 +173,33 @@ async fn a_unit_that_stalled_is_served_again_once_it_has_spoken() {
         assert_eq!(read(0).await, hex("03 02 00 64"));
         tokio::join!(read(1), read(2), read(3), read(4));
         tokio::time::sleep_until(started + ms(stall + 500)).await;
-        assert_eq!(read(9).await, hex("03 02 00 64"), "{stall}");
+        for register in [9, 1, 4] {
+            assert_eq!(read(register).await, hex("03 02 00 64"), "{stall}, {register}");
+        }
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_unit_that_is_always_late_costs_the_others_little() {
+    let start = || {
+        let line = FakeLine::new(|request, _| {
+            let words = [0, 100].repeat(request[5].into());
+            let reply = sealed(&[&[request[0], request[1], request[5] * 2], &words[..]].concat());
+            [vec![Step::Wait(ms(if request[0] == 2 { 350 } else { 0 }))], promptly(reply)].concat()
+        });
+        let hasty = Overrides { timeout: Some(ms(300)), retries: Some(0), ..Overrides::default() };
+        start_with(&line, false, &hasty)
+    };
+    let (alone, client) = (start().count(1).await, start());
+    let unlucky = client.another();
+    tokio::spawn(async move {
+        for register in (0..5).cycle() {
+            unlucky.ask(2, &format!("03 00 {register:02X} 00 01")).await;
+            tokio::time::sleep(ms(100)).await;
+        }
+    });
+    let beside = client.count(1).await;
+    assert!(beside * 100 >= alone * 80, "{beside} of {alone}");
 }
 
 #[tokio::test(start_paused = true)]

@@ -23,9 +23,10 @@ impl Waits {
         }
     }
 
-    pub fn made_stale(&self, came: Instant) -> bool {
+    /// How much longer a write may wait. `None` if it is stale.
+    pub fn left_for(&self, came: Instant) -> Option<Duration> {
         let since = self.0.iter().map(|(end, length)| end.duration_since(came).min(*length));
-        since.sum::<Duration>() > STALE_AFTER
+        STALE_AFTER.checked_sub(since.sum())
     }
 }
 
@@ -41,7 +42,7 @@ mod tests {
             tokio::time::sleep(own_work + wait).await;
             waits.note(wait);
         }
-        let stale = [0, 1600, 1800].map(|ms| waits.made_stale(start + Duration::from_millis(ms)));
-        assert_eq!(stale, [true, true, false]);
+        let left = [0, 1600, 1800].map(|ms| waits.left_for(start + Duration::from_millis(ms)));
+        assert_eq!(left, [None, None, Some(Duration::from_millis(100))]);
     }
 }

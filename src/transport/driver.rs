@@ -6,6 +6,7 @@ use tokio_serial::SerialPort;
 
 use super::adapters::adapters;
 use super::error::PortError;
+use super::node;
 use super::uart::Driver;
 #[cfg(target_os = "linux")]
 use super::uart::Rs485;
@@ -35,7 +36,7 @@ impl System {
         let fd = open_plainly(name)?;
         #[cfg(unix)]
         let found = rustix::termios::tcgetattr(&fd).ok();
-        let pseudo = is_among(name, &["/dev/pts/", "/dev/ttys"]);
+        let pseudo = node::is_pseudo_terminal(name);
         // The async wrapper adds the `\\.\` itself.
         let path = if cfg!(windows) { name.trim_start_matches(r"\\.\") } else { name };
         let baud = if cfg!(target_os = "macos") && pseudo { 0 } else { settings.baud.get() };
@@ -61,7 +62,7 @@ impl System {
             found,
             pseudo,
             #[cfg(target_os = "linux")]
-            usb: is_among(name, &["/dev/ttyUSB", "/dev/ttyACM"]),
+            usb: node::is_usb(name),
         })
     }
 }
@@ -156,11 +157,6 @@ fn open_plainly(name: &str) -> Result<std::os::fd::OwnedFd, PortError> {
         return Err(PortError::Busy(name.into()));
     }
     Ok(fd)
-}
-
-fn is_among(name: &str, starts: &[&str]) -> bool {
-    let path = std::fs::canonicalize(name).unwrap_or_default();
-    starts.iter().any(|start| path.to_string_lossy().starts_with(start))
 }
 
 fn refusal(name: &str, cause: &tokio_serial::Error) -> PortError {

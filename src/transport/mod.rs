@@ -8,6 +8,7 @@ mod error;
 #[cfg(target_os = "linux")]
 mod ioctl;
 mod line;
+mod node;
 mod port;
 #[cfg(unix)]
 mod pty;

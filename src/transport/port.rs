@@ -113,18 +113,16 @@ impl Port {
         Ok(Self { name, endpoint, turn_request: TurnRequest::default() })
     }
 
-    /// Tells this port from an earlier one of its name, such as an adapter that was unplugged.
+    /// Tells a pseudo-terminal from an earlier one of its number. An adapter has no such mark: its
+    /// node differs from one container to the next, and after a replug it may be on the same line.
     pub fn birth(&self) -> Option<i64> {
         #[cfg(unix)]
-        if let Endpoint::Serial(_) = self.endpoint {
+        if let (Endpoint::Serial(_), PortName::Serial(name)) = (&self.endpoint, &self.name)
+            && super::node::is_pseudo_terminal(name)
+        {
             use std::os::unix::fs::MetadataExt;
-            let node = std::fs::metadata(self.name.to_string()).ok()?;
-            // A pseudo-terminal takes over the inode of the last. Any other node's time changes with its mode.
-            let is_pseudo = std::fs::canonicalize(self.name.to_string()).is_ok_and(|path| {
-                path.starts_with("/dev/pts") || path.to_string_lossy().starts_with("/dev/ttys0")
-            });
-            let time = node.ctime().wrapping_mul(1_000_000_000).wrapping_add(node.ctime_nsec());
-            return Some(if is_pseudo { time } else { node.ino() as i64 });
+            let node = std::fs::metadata(name).ok()?;
+            return Some(node.ctime().wrapping_mul(1_000_000_000).wrapping_add(node.ctime_nsec()));
         }
         None
     }

@@ -87,6 +87,18 @@ fn a_command_whose_terminal_has_stalled_does_not_keep_the_line() {
     }
 }
 
+#[test]
+fn watch_ends_well_when_its_terminal_closes() {
+    let (desk, (mut screen, terminal)) = (Desk::new(), pseudo_terminal());
+    let stream = || terminal.try_clone().unwrap();
+    let mut command = desk.command("-p demo -d kiltech watch");
+    let child = command.stdin(stream()).stdout(stream()).stderr(stream()).spawn().unwrap();
+    let mut watch = Running { child, lines: None };
+    screen.read_exact(&mut [0; 200]).unwrap();
+    drop(screen);
+    assert_eq!(watch.child.wait().unwrap().code(), Some(0));
+}
+
 /// In a process group of its own, as a shell starts it.
 fn start_as_job(desk: &Desk, line: &str) -> Running {
     // If the tests began with Ctrl-Z ignored, the job would inherit that. It inherits no handler.
@@ -178,6 +190,17 @@ fn receive(client: &mut TcpStream) -> Option<Vec<u8>> {
     assert_eq!((&header[..5], header[6]), (&[0x12, 0x34, 0, 0, 0][..], 1));
     let mut reply = vec![0; usize::from(header[5]) - 1];
     client.read_exact(&mut reply).ok().map(|()| reply)
+}
+
+#[test]
+fn serve_gives_up_a_stale_write_at_once_and_frees_the_other_units() {
+    let desk = Desk::new();
+    let (_simulator, port, _poll) = server_held_at_one_unit(&desk);
+    let mut serve =
+        desk.start(&format!("-p {port} serve --listen tcp://:0 --allow-writes --wait 20s"));
+    let mut client = TcpStream::connect(serve.line().replace("tcp://", "")).unwrap();
+    assert_eq!(ask(&mut client, &[6, 0, 4, 0, 80]), Some(vec![0x86, 6]));
+    desk.run(&format!("-p {port} -d easystart --gap 0s read --wait 2s")).exits(0);
 }
 
 #[test]

@@ -142,10 +142,7 @@ impl Channel {
         {
             self.hang_up();
         }
-        self.lane = self.port.lane_of(self.station(target).1);
-        let whole = self.keeps_whole_line || target.needs_whole_line;
-        let lanes = if whole { self.port.lanes() } else { vec![self.lane] };
-        self.enter(&lanes, target.connect_patience()).await?;
+        self.enter(target).await?;
         if self.line.is_none() {
             self.connect(target).await.inspect_err(|_| self.release())?;
             (self.connections, self.replies) = (self.connections + 1, 0);

@@ -6,6 +6,7 @@ use tokio::time::Instant;
 
 use super::Channel;
 use crate::bus::handover::Handover;
+use crate::bus::target::Target;
 use crate::transport::{Claim, Lane, PortError};
 
 impl Channel {
@@ -16,20 +17,19 @@ impl Channel {
         self.claim.as_ref().is_some_and(lacks)
     }
 
-    /// Keeps the present turn if what it lacks of `lanes` is free.
-    pub(super) async fn enter(
-        &mut self,
-        lanes: &[Lane],
-        patience: Duration,
-    ) -> Result<(), PortError> {
-        for &lane in lanes {
+    /// Gets the lanes that `target` needs, within the present turn if they are free. Safe to cancel.
+    pub async fn enter(&mut self, target: &Target) -> Result<(), PortError> {
+        self.lane = self.port.lane_of(self.station(target).1);
+        let whole = self.keeps_whole_line || target.needs_whole_line;
+        let lanes = if whole { self.port.lanes() } else { vec![self.lane] };
+        for &lane in &lanes {
             let is_in = match &mut self.claim {
                 Some(claim) if claim.has(lane) => continue,
                 Some(claim) => self.port.widen(claim, lane).await,
                 None => false,
             };
             if !is_in {
-                return self.take_turn(lanes, patience).await;
+                return self.take_turn(&lanes, target.connect_patience()).await;
             }
             self.busy_until = self.busy_until.max(Instant::now());
             self.inherit(lane);

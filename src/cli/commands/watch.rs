@@ -1,6 +1,7 @@
 //! `watch`.
 
 use std::io::{self, IsTerminal};
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -32,6 +33,7 @@ struct Restore;
 impl Drop for Restore {
     fn drop(&mut self) {
         let _ = ratatui::try_restore();
+        let _ = ratatui::crossterm::execute!(io::stdout(), ratatui::crossterm::cursor::Show);
     }
 }
 
@@ -80,8 +82,13 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     shown
         .map_err(io::Error::other)
         .flatten()
+        .or_else(|cause| if terminal_has_closed() { Ok(()) } else { Err(cause) })
         .map(|()| Exit::Done)
         .map_err(|cause| Error::new(ErrorKind::Other, format!("cannot use the terminal: {cause}")))
+}
+
+fn terminal_has_closed() -> bool {
+    !io::stdout().is_terminal()
 }
 
 /// `monitors` has one for each panel.
@@ -92,7 +99,8 @@ async fn show(
     stop: Stop,
 ) -> io::Result<()> {
     let _restore = Restore;
-    let mut terminal = ratatui::try_init()?;
+    // Dropping it would panic if the terminal has closed.
+    let mut terminal = ManuallyDrop::new(ratatui::try_init()?);
     let mut frames = tokio::time::interval(FRAME);
     frames.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
     loop {
@@ -100,7 +108,8 @@ async fn show(
             biased;
             () = stop.requested() => return Ok(()),
             _ = frames.tick() => {
-                if !take_keys(&mut screen)? {
+                // Asking a closed terminal for keys would never return.
+                if terminal_has_closed() || !take_keys(&mut screen)? {
                     return Ok(());
                 }
                 for (panel, monitor) in screen.panels.iter_mut().zip(&monitors) {
