@@ -82,9 +82,6 @@ impl Outages {
     /// A unit that has said anything since it failed, however late, may only have stalled.
     pub fn note_life(&mut self, unit: Address) {
         let Some(unit) = self.units.get_mut(&unit) else { return };
-        if unit.pause.is_some_and(|pause| !pause.was_lifted) {
-            unit.failures = 0;
-        }
         let of_requests = unit.requests.iter_mut().map(|(_, pause)| pause);
         of_requests.chain([&mut unit.pause]).flatten().for_each(Pause::lift);
     }
