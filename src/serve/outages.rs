@@ -62,21 +62,43 @@ impl Unit {
     }
 }
 
+/// A client and the unit that it asked.
+struct Dialogue(Weak<ClientState>, Address);
+
+impl Dialogue {
+    fn includes(&self, job: &Job) -> bool {
+        self.0.as_ptr() == Arc::as_ptr(&job.client) && self.1 == job.unit
+    }
+}
+
 #[derive(Default)]
 pub struct Outages {
     units: HashMap<Address, Unit>,
-    answered_at: Option<Instant>,
+    last_answered: Option<(Dialogue, Instant)>,
+    /// When a dialogue other than that one, or another process, was last served.
+    other_served_at: Option<Instant>,
+}
+
+fn is_recent(at: Instant) -> bool {
+    at.elapsed() < LONGEST_PAUSE
 }
 
 impl Outages {
     /// Whether anybody is being served who would lose by a wait.
     pub fn line_is_in_use(&self) -> bool {
-        self.answered_at.is_some_and(|at| at.elapsed() < LONGEST_PAUSE)
+        self.other_served_at.is_some_and(is_recent)
+            || self.last_answered.as_ref().is_some_and(|(_, at)| is_recent(*at))
+    }
+
+    fn line_serves_others_than(&self, job: &Job) -> bool {
+        self.other_served_at.is_some_and(is_recent)
+            || (self.last_answered.as_ref())
+                .is_some_and(|(dialogue, at)| !dialogue.includes(job) && is_recent(*at))
     }
 
     /// Another process is being served.
     pub fn note_contention(&mut self) {
-        self.answered_at = Some(Instant::now());
+        self.other_served_at = Some(Instant::now());
     }
 
     /// A unit that has said anything since it failed, however late, may only have stalled.
@@ -92,6 +114,10 @@ impl Outages {
         let Some(unit) = self.units.get(&job.unit).filter(|_| self.line_is_in_use()) else {
             return false;
         };
+        // The client's own last reply is no reason to keep it from seeing the unit come back.
+        if unit.failures > 0 && !self.line_serves_others_than(job) {
+            return false;
+        }
         let is_ahead =
             |pause: Option<Pause>| pause.is_some_and(|pause| pause.until > Instant::now());
         match unit.last_fate(&job.pdu) {
@@ -144,6 +170,15 @@ impl Outages {
         unit.requests.retain(|(known, _)| known != pdu);
         unit.requests.truncate(REQUESTS_KEPT);
         unit.requests.push_front((pdu.to_vec(), own_pause));
-        self.answered_at = if lost.is_some() { self.answered_at } else { Some(Instant::now()) };
+        if lost.is_none() {
+            self.note_answer(job);
+        }
+    }
+
+    fn note_answer(&mut self, job: &Job) {
+        let dialogue = Dialogue(Arc::downgrade(&job.client), job.unit);
+        let before = self.last_answered.replace((dialogue, Instant::now()));
+        let other = before.filter(|(dialogue, _)| !dialogue.includes(job));
+        self.other_served_at = self.other_served_at.max(other.map(|(_, at)| at));
     }
 }

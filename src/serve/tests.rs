@@ -180,6 +180,36 @@ async fn a_unit_that_stalled_is_served_again_once_it_has_spoken() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_unit_is_paused_only_for_the_sake_of_somebody_else() {
+    for (has_company, expected) in [(false, "03 02 00 64"), (true, "83 0B")] {
+        for register in [0, 3, 9] {
+            let back = Instant::now() + ms(3000);
+            let mut numbers = 0..;
+            let line = FakeLine::new(move |request, _| {
+                if numbers.next() >= Some(2) && Instant::now() < back {
+                    return vec![];
+                }
+                let words = [0, 100].repeat(request[5].into());
+                promptly(sealed(&[&[1, request[1], request[5] * 2], &words[..]].concat()))
+            });
+            let hasty =
+                Overrides { timeout: Some(ms(300)), retries: Some(0), ..Overrides::default() };
+            let client = start_with(&line, false, &hasty);
+            let other = client.another();
+            let first = if has_company { &other } else { &client };
+            assert_eq!(first.ask(1, "03 00 20 00 01").await, hex("03 02 00 64"));
+            let read = async |at: u8| client.ask(1, &format!("03 00 {at:02X} 00 01")).await;
+            assert_eq!(read(0).await, hex("03 02 00 64"));
+            for lost in [0, 3] {
+                assert_eq!(read(lost).await, hex("83 0B"));
+            }
+            tokio::time::sleep_until(back).await;
+            assert_eq!(read(register).await, hex(expected), "{has_company}, {register}");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_unit_that_is_always_late_costs_the_others_little() {
     let start = || {
         let line = FakeLine::new(|request, _| {
