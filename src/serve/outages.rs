@@ -54,7 +54,7 @@ struct Unit {
 
 impl Unit {
     fn has_failed(&self, job: &Job) -> bool {
-        self.failed_by.iter().any(|client| client.as_ptr() == Arc::as_ptr(&job.client))
+        self.failed_by.iter().any(|client| job.is_from(client))
     }
 
     fn last_fate(&self, pdu: &[u8]) -> Option<Option<Pause>> {
@@ -67,7 +67,7 @@ struct Dialogue(Weak<ClientState>, Address);
 
 impl Dialogue {
     fn includes(&self, job: &Job) -> bool {
-        self.0.as_ptr() == Arc::as_ptr(&job.client) && self.1 == job.unit
+        job.is_from(&self.0) && self.1 == job.unit
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use tokio::sync::oneshot;
 use tokio::time::Instant;
@@ -45,6 +45,10 @@ pub struct Job {
 impl Job {
     pub fn function(&self) -> u8 {
         self.pdu.first().copied().unwrap_or_default()
+    }
+
+    pub fn is_from(&self, client: &Weak<ClientState>) -> bool {
+        client.as_ptr() == Arc::as_ptr(&self.client)
     }
 
     pub fn client_failures(&self) -> u32 {

@@ -62,6 +62,12 @@ fn start_with(line: &FakeLine, allow_writes: bool, overrides: &Overrides) -> Cli
     Client(sender, Arc::default())
 }
 
+/// Answers a read with 100 in each register.
+fn hundreds(request: &[u8]) -> Vec<Step> {
+    let words = [0, 100].repeat(request[5].into());
+    promptly(sealed(&[&[request[0], request[1], request[5] * 2], &words[..]].concat()))
+}
+
 fn plant() -> Plant {
     Plant::new([
         Machine::new(Kind::Kiltech, 1),
@@ -163,9 +169,7 @@ async fn a_unit_that_stalled_is_served_again_once_it_has_spoken() {
         let mut numbers = 0..;
         let line = FakeLine::new(move |request, _| {
             let wait = Step::Wait(ms(if numbers.next() == Some(1) { stall } else { 0 }));
-            let words = [0, 100].repeat(request[5].into());
-            let reply = sealed(&[&[1, request[1], request[5] * 2], &words[..]].concat());
-            [vec![wait], promptly(reply)].concat()
+            [vec![wait], hundreds(request)].concat()
         });
         let hasty = Overrides { timeout: Some(ms(100)), ..Overrides::default() };
         let (client, started) = (start_with(&line, false, &hasty), Instant::now());
@@ -189,8 +193,7 @@ async fn a_unit_is_paused_only_for_the_sake_of_somebody_else() {
                 if numbers.next() >= Some(2) && Instant::now() < back {
                     return vec![];
                 }
-                let words = [0, 100].repeat(request[5].into());
-                promptly(sealed(&[&[1, request[1], request[5] * 2], &words[..]].concat()))
+                hundreds(request)
             });
             let hasty =
                 Overrides { timeout: Some(ms(300)), retries: Some(0), ..Overrides::default() };
@@ -213,9 +216,8 @@ async fn a_unit_is_paused_only_for_the_sake_of_somebody_else() {
 async fn a_unit_that_is_always_late_costs_the_others_little() {
     let start = || {
         let line = FakeLine::new(|request, _| {
-            let words = [0, 100].repeat(request[5].into());
-            let reply = sealed(&[&[request[0], request[1], request[5] * 2], &words[..]].concat());
-            [vec![Step::Wait(ms(if request[0] == 2 { 350 } else { 0 }))], promptly(reply)].concat()
+            let wait = Step::Wait(ms(if request[0] == 2 { 350 } else { 0 }));
+            [vec![wait], hundreds(request)].concat()
         });
         let hasty = Overrides { timeout: Some(ms(300)), retries: Some(0), ..Overrides::default() };
         start_with(&line, false, &hasty)

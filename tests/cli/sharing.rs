@@ -75,8 +75,7 @@ fn a_command_whose_terminal_has_stalled_does_not_keep_the_line() {
         let stream = || terminal.try_clone().unwrap();
         let mut command = desk.command(&format!("-p {port} -d kiltech {line}"));
         command.env("TERM", "xterm").env("RUST_LOG", "rtuctl::transport=debug");
-        let child = command.stdin(stream()).stdout(stream()).stderr(stream()).spawn().unwrap();
-        let _stalled = Running { child, lines: None };
+        let _stalled = Running::start(command.stdin(stream()).stdout(stream()).stderr(stream()));
         // It logs the opening of the port once it has the line.
         screen.read_exact(&mut [0]).unwrap();
         tcflow(&terminal, Action::OOff).unwrap();
@@ -92,8 +91,7 @@ fn watch_ends_well_when_its_terminal_closes() {
     let (desk, (mut screen, terminal)) = (Desk::new(), pseudo_terminal());
     let stream = || terminal.try_clone().unwrap();
     let mut command = desk.command("-p demo -d kiltech watch");
-    let child = command.stdin(stream()).stdout(stream()).stderr(stream()).spawn().unwrap();
-    let mut watch = Running { child, lines: None };
+    let mut watch = Running::start(command.stdin(stream()).stdout(stream()).stderr(stream()));
     screen.read_exact(&mut [0; 200]).unwrap();
     drop(screen);
     assert_eq!(watch.child.wait().unwrap().code(), Some(0));
