@@ -1,6 +1,7 @@
 mod gateways;
 mod line;
 mod policy;
+mod transcripts;
 
 use tokio::time::Instant;
 
