@@ -20,6 +20,48 @@ pub enum ErrorKind {
     Other,
 }
 
+/// Why there is no value, from the bus to the screen. The advice and the history follow from it.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Reason {
+    #[error("not read")]
+    NotAsked,
+    #[error("the port is not available")]
+    PortDown,
+    #[error("another command had the line")]
+    LineHeld,
+    #[error("another master was on the line")]
+    OtherMaster,
+    /// Nothing has come from the device since this process began.
+    #[error("no reply")]
+    NeverAnswered,
+    #[error("no reply")]
+    FellSilent,
+    #[error("no valid reply")]
+    Garbled,
+    /// The device answers other reads, and not this one.
+    #[error("ignored: the device does not answer a read of it")]
+    Ignored,
+    #[error("the device is busy")]
+    Busy,
+    /// With the exception's code and meaning.
+    #[error("refused: exception {0} ({1})")]
+    Refused(u8, String),
+    #[error("not available in this configuration")]
+    NotInConfiguration,
+    #[error("it keeps changing")]
+    Unsteady,
+    /// It is worked out from another point, which has no value.
+    #[error("{0}")]
+    Derived(String),
+}
+
+impl Reason {
+    /// Whether the device's other points can still be read.
+    pub fn is_about_one_point(&self) -> bool {
+        matches!(self, Self::Ignored | Self::Refused(..) | Self::NotInConfiguration)
+    }
+}
+
 /// A failure, with advice where there is any.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("{message}")]
@@ -29,6 +71,7 @@ pub struct Error {
     help: Option<String>,
     excerpt: Option<String>,
     exception: Option<u8>,
+    reason: Option<Box<Reason>>,
 }
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
@@ -49,12 +92,28 @@ impl Error {
         self.exception
     }
 
+    pub(crate) fn because(self, reason: Reason) -> Self {
+        Self { reason: Some(reason.into()), ..self }
+    }
+
+    /// `None` for an error that is not about a missing value.
+    pub(crate) fn reason(&self) -> Option<&Reason> {
+        self.reason.as_deref()
+    }
+
     pub(crate) fn with_exception(self, code: u8) -> Self {
         Self { exception: Some(code), ..self }
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), help: None, excerpt: None, exception: None }
+        Self {
+            kind,
+            message: message.into(),
+            help: None,
+            excerpt: None,
+            exception: None,
+            reason: None,
+        }
     }
 
     pub(crate) fn invalid(message: impl Into<String>) -> Self {

@@ -70,9 +70,9 @@ impl Device {
             Box::pin(async move {
                 let readings = device.read(bus, &points).await?;
                 let own = |reading| {
-                    Reading::of(&device.profile, reading).refused(device.refusal_of(reading.point))
+                    Reading::of(&device.profile, reading).refused(device.failure_of(reading.point))
                 };
-                Ok((readings.iter().map(own).collect(), device.refusal()))
+                Ok((readings.iter().map(own).collect(), device.failure()))
             })
         })
         .await

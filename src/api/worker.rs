@@ -98,7 +98,8 @@ impl Future for Running {
 impl Worker {
     /// Opens the port with the line settings of `first`.
     pub async fn start(port: Port, first: &Target) -> Result<Self> {
-        let (mut bus, (jobs, queue)) = (Bus::new(port, Arc::default()), mpsc::unbounded_channel());
+        let (mut bus, (jobs, queue)) =
+            (Bus::new(port, Default::default(), Arc::default()), mpsc::unbounded_channel());
         bus.open(first).await?;
         let is_working = Arc::<AtomicBool>::default();
         let routine = Arc::new(Routine {

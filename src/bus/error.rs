@@ -33,7 +33,7 @@ pub enum ReplyError {
     OtherTraffic,
     Garbage,
     NeverQuiet,
-    /// Bytes from a Modbus TCP server that start with no sound header.
+    /// Bytes from a Modbus TCP server that start with no valid header.
     BadHeader(Vec<u8>),
     /// Replies came, but each may have answered an earlier request.
     Late,
@@ -42,6 +42,8 @@ pub enum ReplyError {
     /// With the transaction that was sent, and the one that came.
     OtherTransaction(u16, u16),
     WrongShape(Box<UnexpectedReply>),
+    /// What came may have been the reply to another master.
+    OtherMaster,
 }
 
 impl ReplyError {
@@ -54,7 +56,7 @@ impl ReplyError {
         )
     }
 
-    /// A reply with a valid CRC shows that the line is sound, whatever else is wrong with it.
+    /// A reply with a valid CRC shows that the line is good, whatever else is wrong with it.
     pub(super) fn doubts_line(&self) -> bool {
         self.is_garbled() && !matches!(self, Self::WrongShape(_))
     }
@@ -71,30 +73,30 @@ impl ReplyError {
         )
     }
 
-    /// The one that tells the user more.
-    pub(super) fn or(self, other: Self) -> Self {
+    /// Takes `other` if that tells the user more.
+    pub(super) fn keep_worse(&mut self, other: Self) {
         let rank = |reply_error: &Self| match reply_error {
             Self::Silence => 0,
             Self::OnlyEcho | Self::Greeting(_) => 1,
             Self::HungUp => 2,
             Self::OtherTraffic => 3,
             Self::GatewayGaveUp => 4,
-            Self::Garbage | Self::BadHeader(_) => 5,
-            Self::NeverQuiet => 6,
+            Self::Garbage => 5,
+            Self::NeverQuiet | Self::BadHeader(_) => 6,
             Self::OtherAddress(_) => 7,
             Self::Late => 8,
             Self::BadCrc => 9,
             Self::OtherTransaction(..) | Self::WrongShape(_) => 10,
+            Self::OtherMaster => 11,
         };
-        if rank(&other) > rank(&self) { other } else { self }
+        if rank(&other) > rank(self) {
+            *self = other;
+        }
     }
 }
 
 impl fmt::Display for ReplyError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let shown = |bytes: &[u8]| {
-            hex::spaced(&bytes[..bytes.len().min(64)]) + if bytes.len() > 64 { " ..." } else { "" }
-        };
         f.write_str(&match self {
             Self::Silence => "the line stayed silent".into(),
             Self::OnlyEcho => "only our own echo came back".into(),
@@ -104,12 +106,13 @@ impl fmt::Display for ReplyError {
             Self::OtherTraffic => "only frames of other devices came".into(),
             Self::Garbage => "only garbage came back".into(),
             Self::NeverQuiet => "the line never went quiet: it carries garbage or other traffic".into(),
-            Self::BadHeader(bytes) => format!("what came is no whole Modbus TCP reply: {}", shown(bytes)),
+            Self::BadHeader(bytes) => format!("what came is no whole Modbus TCP reply: {}", hex::shortened(bytes)),
             Self::Late => "replies were lost or came too late, so it is unclear which request the next would answer".into(),
             Self::BadCrc => "the reply had a bad CRC or was cut short".into(),
-            Self::OtherAddress(misfit) => format!("another address ({}) answered: {}", misfit.sender, shown(&misfit.bytes)),
+            Self::OtherAddress(misfit) => format!("another address ({}) answered: {}", misfit.sender, hex::shortened(&misfit.bytes)),
             Self::OtherTransaction(sent, came) => format!("the reply to transaction 0x{sent:04X} came with transaction 0x{came:04X}"),
-            Self::WrongShape(misfit) => format!("a sound reply did not fit the request: {}", shown(&misfit.bytes)),
+            Self::WrongShape(misfit) => format!("the reply has a valid CRC but did not fit the request: {}", hex::shortened(&misfit.bytes)),
+            Self::OtherMaster => "each reply may have been the one to another master".into(),
         })
     }
 }
@@ -119,7 +122,7 @@ pub enum BusError {
     #[error(transparent)]
     Port(#[from] PortError),
     #[error("{reply_error}")]
-    NoReply { reply_error: ReplyError, tries: u32 },
+    NoReply { reply_error: ReplyError, tries: u32, request: Request },
     #[error("exception {}", .0.0)]
     Refused(Exception, Request),
 }

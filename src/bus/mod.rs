@@ -1,34 +1,27 @@
-//! One exchange at a time: one policy over two thin links. Knows nothing of profiles.
+//! One exchange at a time. Knows nothing of profiles.
+//!
+//! `machine/` makes every decision, with no I/O and no clock. `driver.rs` obeys it.
 
-mod arrivals;
-mod channel;
+mod driver;
 mod error;
-mod exchange;
-mod fences;
-mod handover;
-mod learned;
-mod ledger;
 mod link;
+mod machine;
 mod master;
 mod monitor;
-mod policy;
-mod probe;
-mod rtu;
-mod sharing;
-mod steps;
-mod tape;
 mod target;
-mod tcp;
 #[cfg(test)]
 mod tests;
-mod tries;
-mod writes;
+mod timing;
+mod traffic;
+mod turns;
+mod wall_clock;
+mod wire;
 
-pub use arrivals::Heard;
+pub use driver::Bus;
 pub use error::{BusError, ReplyError, UnexpectedReply, WriteError};
-pub use exchange::Patience;
-pub use master::Bus;
+pub use machine::{Heard, LastWrite, Patience, SecondMaster};
+pub use master::Urgency;
 pub use monitor::{Counts, Monitor};
-pub use tape::{TRAFFIC, Traffic};
 pub use target::{Crc, Target};
-pub use writes::Urgency;
+pub use timing::{CAUTIOUS_SILENCE, TURNAROUND};
+pub use traffic::{TRAFFIC, Traffic};

@@ -2,10 +2,8 @@
 
 use std::time::Duration;
 
+use super::timing::FAST_LINE_SILENCE;
 use crate::frame::{Address, CrcOrder, LineSettings, Quirks, Request, Span, Table};
-
-/// Above 19200 baud the silence is fixed (Modbus over Serial Line 1.02, 2.5.1.1).
-const FAST_LINE_SILENCE: Duration = Duration::from_micros(1750);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Crc {
@@ -41,12 +39,12 @@ pub struct Target {
     pub silence_after: Duration,
     /// The user's own figure, which replaces both.
     pub gap: Option<Duration>,
-    /// Whether that silence is known to be needed, so that no other process may talk meanwhile.
-    pub needs_whole_line: bool,
     /// From the request's last byte to the reply's first.
     pub timeout: Duration,
     /// Whether the user gave that figure, so that it holds for a gateway too.
     pub timeout_is_stated: bool,
+    /// After how long its gateway retries a request, if the user has said.
+    pub gateway_timeout: Option<Duration>,
     pub retries: u8,
     pub quirks: Quirks,
     /// Whether exception 6 means "busy", as the standard has it.
@@ -56,9 +54,6 @@ pub struct Target {
 }
 
 impl Target {
-    /// Enough for the most demanding device known, for when it is unclear what is listening.
-    pub const CAUTIOUS_SILENCE: Duration = Duration::from_millis(50);
-
     pub fn new(address: Address, line: LineSettings, timeout: Duration) -> Self {
         Self {
             address,
@@ -67,9 +62,9 @@ impl Target {
             silence: Duration::ZERO,
             silence_after: Duration::ZERO,
             gap: None,
-            needs_whole_line: false,
             timeout,
             timeout_is_stated: false,
+            gateway_timeout: None,
             retries: 2,
             quirks: Quirks::default(),
             may_be_busy: true,

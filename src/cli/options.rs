@@ -67,6 +67,12 @@ pub struct Common {
     /// How long a reply may take to begin, such as 300ms [default: the profile's, or 1s; at least 3s on tcp://]
     #[arg(long, global = true, value_name = "DURATION")]
     pub timeout: Option<Period>,
+    /// The reply timeout that is set in a gateway, after which it retries [default: 80ms on tcp://]
+    #[arg(long, global = true, value_name = "DURATION")]
+    pub gateway_timeout: Option<Period>,
+    /// Send even while another master is heard. A reply that may be for that master is still never used
+    #[arg(long, global = true)]
+    pub second_master: bool,
     /// How long to wait for a line that another rtuctl holds [default: 30s]
     #[arg(long, global = true, value_name = "DURATION")]
     pub wait: Option<Period>,

@@ -85,7 +85,7 @@ fn print_all(
             _ => {}
         }
         failure =
-            record.readings.as_ref().err().or(record.refusal.as_ref()).map(Error::kind).or(failure);
+            record.readings.as_ref().err().or(record.failure.as_ref()).map(Error::kind).or(failure);
         if !console::print(&text)? {
             return Ok(Printed::ReaderLeft);
         }

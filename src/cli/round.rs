@@ -82,7 +82,7 @@ impl Round {
                     Some(error) => device.record(Err(error.clone())),
                     None => link.on(device, "reading", &read).await,
                 };
-                let failure = record.readings.as_ref().err().or(record.refusal.as_ref());
+                let failure = record.readings.as_ref().err().or(record.failure.as_ref());
                 lost = failure.filter(|error| error.kind() == crate::ErrorKind::Port).cloned();
                 let reader_is_there = link.print(&show(device, &record)).await?;
                 if let Some(error) = failure.filter(|_| !reported) {

@@ -1,5 +1,6 @@
 //! From the common flags and the environment to devices and an open bus.
 
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use super::options::Common;
 use super::signals::Signals;
 use super::trace::Tracer;
 use super::{console, progress};
-use crate::bus::{Bus, Monitor};
+use crate::bus::{Bus, Monitor, SecondMaster};
 use crate::catalog;
 use crate::device::{Device, Overrides};
 use crate::error::{Error, ErrorKind, Result};
@@ -33,6 +34,8 @@ pub struct Session {
     /// Such as `poll`.
     command: String,
     tracer: Tracer,
+    /// No port was named, and the only adapter was taken.
+    port_is_picked: Cell<bool>,
 }
 
 fn environment(name: &str) -> Option<String> {
@@ -42,7 +45,7 @@ fn environment(name: &str) -> Option<String> {
 impl Session {
     pub fn new(flags: Common, command: String) -> Self {
         let tracer = Tracer::install(flags.trace, command != "watch");
-        Self { flags, signals: Signals::new(), command, tracer }
+        Self { flags, signals: Signals::new(), command, tracer, port_is_picked: Cell::new(false) }
     }
 
     pub fn format(&self) -> Format {
@@ -82,6 +85,7 @@ impl Session {
             parity: flags.parity,
             stop_bits: flags.stop_bits,
             timeout: flags.timeout.map(|period| period.0),
+            gateway_timeout: flags.gateway_timeout.map(|period| period.0),
             gap: flags.gap.map(|period| period.0),
             retries: flags.retries,
             crc_order: flags.crc_order,
@@ -160,6 +164,7 @@ impl Session {
             .with_help("plug one in, or add -p PORT. `-p demo` needs no hardware.")),
             ([only], _) => {
                 console::note(&format!("using {only}, the only USB serial adapter"));
+                self.port_is_picked.set(true);
                 Ok(PortName::Serial(only.clone()))
             }
             _ => Err(Error::invalid("there are several USB serial adapters").with_help(choice())),
@@ -180,6 +185,9 @@ impl Session {
                 None => Ok(Demo::port(&sim::residents()?, chatter)),
                 Some(_) => Ok(Demo::port(devices, chatter)),
             })?;
+        if self.port_is_picked.get() {
+            port.follow_adapter();
+        }
         port.turn_request.wait = self.flags.wait.map_or(port.turn_request.wait, |wait| wait.0);
         port.turn_request.command = format!("rtuctl {}", self.command);
         Ok(port)
@@ -191,11 +199,9 @@ impl Session {
             self.flags.timeout.map(|period| period.0).unwrap_or_default(),
             Arc::<Monitor>::default(),
         );
-        let lanes = port.lanes();
-        let claiming = port.claim(&lanes, patience, |holder| monitor.set_waiting_for(Some(holder)));
+        let claiming = port.claim(patience, |holder| monitor.set_waiting_for(Some(holder)));
         let claim = progress::spin(true, "connecting", &monitor, claiming).await?;
         let line = port.open(&claim, settings, patience).await?;
-        line.mismatch().into_iter().for_each(console::warn);
         Ok((line, claim))
     }
 
@@ -204,7 +210,13 @@ impl Session {
         port.turn_request.gate = self.signals.gate.clone();
         self.tracer.learn(layouts);
         let monitor = Arc::default();
-        Link { bus: Bus::new(port, Arc::clone(&monitor)), monitor, spinner: !self.flags.trace }
+        let second_master =
+            if self.flags.second_master { SecondMaster::SendAnyway } else { SecondMaster::GiveWay };
+        Link {
+            bus: Bus::new(port, second_master, Arc::clone(&monitor)),
+            monitor,
+            spinner: !self.flags.trace,
+        }
     }
 
     /// The demo port plays `played`.

@@ -1,12 +1,18 @@
 //! A failed exchange in the user's terms, with what to try next.
 
+use std::time::Duration;
+
 use super::misfit;
+use super::model::Device;
 use crate::bus::{Bus, BusError, Crc, ReplyError, Target};
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Reason};
 use crate::frame::{CrcOrder, Exception, Message, Request, Role, Span, Table};
 use crate::profile::{Profile, layouts_of};
-use crate::text::{counted, shell_word};
-use crate::transport::PortName;
+use crate::text::{counted, list, shell_word};
+use crate::transport::{self, PortName};
+
+/// A device that falls silent this soon after a reply may have been asked again too quickly.
+const JUST_ANSWERED: Duration = Duration::from_secs(15);
 
 pub fn explain(error: BusError, bus: &Bus, target: &Target, profile: Option<&Profile>) -> Error {
     let (name, port) = (profile.map_or("the device", |profile| &profile.name), bus.port());
@@ -14,18 +20,76 @@ pub fn explain(error: BusError, bus: &Bus, target: &Target, profile: Option<&Pro
     match error {
         BusError::Port(lost) => lost.into(),
         BusError::Refused(exception, request) => refusal(&who, exception, &request, profile),
-        BusError::NoReply { reply_error, tries } => {
+        BusError::NoReply { reply_error, tries, request } => {
             let line = if port.is_gateway() { String::new() } else { format!("{}, ", target.line) };
             let tries = counted(tries as usize, "try", "tries");
-            let (kind, valid) = if reply_error.is_garbled() {
-                (ErrorKind::BadFrame, "valid ")
-            } else {
-                (ErrorKind::Timeout, "")
+            let (reason, kind) = match bus.heard_at(target) {
+                _ if reply_error.is_garbled() => (Reason::Garbled, ErrorKind::BadFrame),
+                Some(_) => (Reason::FellSilent, ErrorKind::Timeout),
+                None => (Reason::NeverAnswered, ErrorKind::Timeout),
             };
-            Error::new(kind, format!("no {valid}reply from {who} ({port}, {line}{tries})"))
-                .with_help(remedy(&reply_error, bus, target, profile))
+            let help = if reason == Reason::FellSilent && reply_error.is_absence() {
+                after_answers(&request, bus, target, profile)
+            } else {
+                remedy(&reply_error, bus, target, profile)
+            };
+            Error::new(kind, format!("{reason} from {who} ({port}, {line}{tries})"))
+                .with_help(help)
+                .because(reason)
         }
     }
+}
+
+/// For a read that went unanswered although the device answers others.
+pub(super) fn ignored(device: &Device, span: Span) -> Error {
+    let (name, target) = (&device.profile.name, &device.target);
+    let message = format!("no reply from {name} at address {} to a read of {span}", target.address);
+    let help = format!(
+        "it answers other reads, so the wiring is right. It may lack this register: check the address in its manual. {}",
+        haste(target)
+    );
+    Error::new(ErrorKind::Timeout, message).with_help(help).because(Reason::Ignored)
+}
+
+fn haste(target: &Target) -> String {
+    let flag = if target.gap.is_some() { "a longer --gap" } else { "--gap 500ms" };
+    format!("Some devices need a pause between requests: try {flag}.")
+}
+
+/// The device has answered, so its address and the line settings are right, and so are A and B.
+fn after_answers(
+    request: &Request,
+    bus: &Bus,
+    target: &Target,
+    profile: Option<&Profile>,
+) -> String {
+    let mut help =
+        format!("it answered earlier, but not the request {}.", purpose(request, profile));
+    if bus.heard_at(target).is_some_and(|at| at.elapsed() < JUST_ANSWERED + target.timeout * 4) {
+        help += &format!(" It may ignore that request. {}", haste(target));
+    }
+    help += " If it stays silent, check its power and its cable.";
+    help.extend(other_programs(bus.port()).map(|suspicion| format!(" {suspicion}")));
+    help
+}
+
+/// `to read holding 5`.
+fn purpose(request: &Request, profile: Option<&Profile>) -> String {
+    match layouts_of(profile).explain(request.pdu(), Role::Request) {
+        Message::Read(span) => format!("to read {span}"),
+        Message::Write(span, _) => format!("to write {span}"),
+        _ => format!("to run function {}", request.shape().function()),
+    }
+}
+
+/// Names the programs that have the port open, and so may take the replies.
+pub fn other_programs(port: &PortName) -> Option<String> {
+    let PortName::Serial(name) = port else { return None };
+    let mut users = transport::other_users(name);
+    // One that waits for its turn keeps the port open, and reads nothing.
+    users.retain(|user| !user.starts_with("rtuctl "));
+    (!users.is_empty())
+        .then(|| format!("The port is also open in {}, which may take the replies.", list(users)))
 }
 
 /// Says, once, that the device turned out to use another CRC order than `presumed`.
@@ -62,12 +126,14 @@ fn remedy(
         (ReplyError::Silence | ReplyError::OnlyEcho, _) => format!("Check power and swap A and B, or run {scan}."),
         (ReplyError::HungUp | ReplyError::Greeting(_), _) => "Check that it takes another client.".into(),
         (ReplyError::GatewayGaveUp, _) => format!("Check the gateway's line settings and wiring, or run {scan}."),
-        (ReplyError::OtherTraffic, _) => format!("The line is sound. Check the address, or run {scan}."),
+        (ReplyError::OtherTraffic, _) => format!("The wiring is right. Check the address, or run {scan}."),
+        (ReplyError::Garbage, _) if bus.heard_at(target).is_some() => "It has answered before, so check termination and shielding.".into(),
         (ReplyError::Garbage, PortName::RtuOverTcp(at)) => format!("Check the converter's baud rate and parity. If it speaks Modbus TCP, use tcp://{at}."),
         (ReplyError::Garbage, _) => format!("The baud rate or parity may be wrong, or A and B swapped: run {scan}."),
         (ReplyError::NeverQuiet, _) => format!("Listen for another master with `rtuctl sniff -p {port}`, check the line's bias, then run {scan}."),
         (ReplyError::BadHeader(_), _) => "Check the port number, and for a transparent converter use rtu-tcp://.".into(),
         (ReplyError::OtherTransaction(..), _) => "The server must repeat a request's transaction id. Look for a firmware update, or set it to pass RTU frames and use rtu-tcp://.".into(),
+        (ReplyError::OtherMaster, _) => format!("Try again, or listen with `rtuctl sniff -p {port}`."),
         (ReplyError::Late, _) => "Try again, and raise --timeout if this recurs.".into(),
         (ReplyError::OtherAddress(frame) | ReplyError::WrongShape(frame), _) => misfit::advice(frame, target),
         (ReplyError::BadCrc, _) => format!("Check termination and shielding. Two devices on one address look like this too: run {scan}."),
@@ -82,7 +148,7 @@ fn remedy(
         help.extend(line.no_reply_hint.iter().map(|hint| format!(" {hint}")));
     }
     if !matches!(reply_error, ReplyError::WrongShape(_) | ReplyError::Late) {
-        help.extend(bus.suspicions().iter().map(|suspicion| format!(" {suspicion}")));
+        help.extend(other_programs(bus.port()).map(|suspicion| format!(" {suspicion}")));
     }
     help
 }
@@ -105,11 +171,7 @@ fn other_function(refused: u8) -> &'static str {
 fn refusal(who: &str, exception: Exception, request: &Request, profile: Option<&Profile>) -> Error {
     let meaning = profile
         .map_or_else(|| exception.meaning(), |profile| profile.protocol.meaning_of(exception));
-    let what = match layouts_of(profile).explain(request.pdu(), Role::Request) {
-        Message::Read(span) => format!("to read {span}"),
-        Message::Write(span, _) => format!("to write {span}"),
-        _ => format!("function {}", request.shape().function()),
-    };
+    let what = purpose(request, profile);
     let numbered = match layouts_of(profile).explain(request.pdu(), Role::Request) {
         Message::Read(span) | Message::Write(span, _) if profile.is_some() => modicon_hint(span),
         _ => None,
@@ -139,6 +201,7 @@ fn refusal(who: &str, exception: Exception, request: &Request, profile: Option<&
         format!("{who} refused {what}: exception {} ({meaning})", exception.0),
     )
     .with_exception(exception.0)
+    .because(Reason::Refused(exception.0, meaning))
     .with_any_help(help.map(Into::into))
     .with_any_help(numbered.filter(|_| [Exception::ADDRESS, Exception::VALUE].contains(&exception)))
 }

@@ -75,7 +75,7 @@ impl Device {
             }
             let faults = profile.active_faults(reading, snapshot, &self.options);
             // A measurement that this configuration lacks has no fault to hide.
-            let may_hide = point.lists_faults() || snapshot.refusal_of(reading.point).is_some();
+            let may_hide = point.lists_faults() || snapshot.failure_of(reading.point).is_some();
             if let Some(problem) = reading.value.problem().filter(|_| may_hide && faults.is_empty())
             {
                 report.unread.push((point.name.clone(), problem.to_owned()));

@@ -1,18 +1,40 @@
-//! Reading blocks into the snapshot, and narrowing a refusal down to the points that cause it.
+//! Reading blocks into the snapshot, and narrowing a refused or ignored one down to its cause.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::advice;
+use super::ignored::Ignored;
 use super::model::Device;
-use crate::bus::{Bus, BusError, Patience, Target};
-use crate::error::{Error, Result};
+use crate::bus::{Bus, BusError, CAUTIOUS_SILENCE, Patience};
+use crate::error::{Error, Reason, Result};
 use crate::frame::{Exception, Span};
 use crate::profile::Block;
 
 /// A device that refuses this many points, and gives none, is another kind of device.
 const MOST_REFUSED_AT_FIRST: usize = 8;
+/// Each read that is ignored costs a timeout, so after this many no block is split further.
+const MOST_IGNORED: usize = 16;
+/// For the read that shows whether a device is still there. A dead one costs no more than this.
+const CHECK_TIMEOUT: Duration = Duration::from_millis(300);
+/// A device that is taken to be dead is checked in this way on one read in so many.
+const CHECK_DEAD_EVERY: usize = 4;
+
+struct Fetch<'a> {
+    device: &'a mut Device,
+    bus: &'a mut Bus,
+    /// `None` where silence is an error at once.
+    ignored: Option<&'a mut Ignored>,
+    patience: Patience<'a>,
+    wanted: Vec<Span>,
+    waiting: VecDeque<Block>,
+    /// The reads that were answered, with data or not.
+    answered: Vec<Span>,
+    ignored_reads: usize,
+}
 
 impl Device {
     /// Returns the blocks that it took. It fails if no point at all can be had.
@@ -20,72 +42,171 @@ impl Device {
         &mut self,
         bus: &mut Bus,
         plan: Vec<Block>,
+        mut ignored: Option<&mut Ignored>,
         patience: Patience<'_>,
     ) -> Result<Vec<Block>> {
         let profile = Arc::clone(&self.profile);
         let mut wanted: Vec<Span> = plan.iter().map(|block| block.span).collect();
-        let (mut waiting, mut done, mut brief) = (VecDeque::from(plan), Vec::new(), patience.brief);
-        let (mut answered, mut refusals) = (false, Vec::<Error>::new());
-        while let Some(block) = waiting.pop_front() {
-            let patience = Patience { brief: brief.take(), wanted: &wanted, ..patience };
-            let (exception, refusal) = match bus.read(&self.target, block.span, patience).await {
+        wanted.retain(|&span| ignored.as_ref().is_none_or(|known| known.within(span).is_none()));
+        let retried = ignored
+            .as_mut()
+            .filter(|_| patience.brief.is_none())
+            .and_then(|known| known.take_due());
+        let (waiting, answered) = (plan.into(), Vec::new());
+        let mut fetch = Fetch {
+            device: self,
+            bus,
+            ignored,
+            patience,
+            wanted,
+            waiting,
+            answered,
+            ignored_reads: 0,
+        };
+        let (mut done, mut failures, mut has_values) = (Vec::new(), Vec::new(), false);
+        while let Some(block) = fetch.waiting.pop_front() {
+            let error = match fetch.read(&block, retried).await {
                 Ok(data) => {
-                    profile.absorb(&mut self.snapshot, &block.points, block.span, &data);
+                    profile.absorb(&mut fetch.device.snapshot, &block.points, block.span, &data);
                     done.push(block);
-                    answered = true;
+                    has_values = true;
                     continue;
                 }
-                Err(refusal @ BusError::Refused(exception, _)) => (exception, refusal),
-                Err(error) => return Err(self.explain(bus, error)),
+                Err(error) if error.reason().is_some_and(Reason::is_about_one_point) => error,
+                Err(error) => return Err(error),
             };
-            let unavailable = Some(exception) == profile.protocol.unavailable;
-            // A device that is busy says so of every register, and has been asked again already.
-            let is_general = [Exception::ACKNOWLEDGE, Exception::BUSY].contains(&exception);
-            if is_general && profile.protocol.is_standard(exception) {
-                return Err(self.explain(bus, refusal));
-            }
-            if let Some(halves) = profile.halve(&block) {
-                tracing::debug!(span = %block.span, exception = exception.0, "splitting a refused read");
-                if !unavailable {
+            let reason = error.reason().cloned().unwrap_or(Reason::NotAsked);
+            if let Some(halves) =
+                profile.halve(&block).filter(|_| fetch.ignored_reads < MOST_IGNORED)
+            {
+                tracing::debug!(span = %block.span, %reason, "splitting a read");
+                if let Reason::Refused(..) = reason {
                     // It may be another kind of device, which needs more silence.
-                    bus.idle_until(Instant::now() + Target::CAUTIOUS_SILENCE).await?;
+                    fetch.bus.idle_until(Instant::now() + CAUTIOUS_SILENCE).await?;
                 }
-                wanted.retain(|span| *span != block.span);
-                halves.into_iter().rev().for_each(|half| waiting.push_front(half));
+                fetch.wanted.retain(|span| *span != block.span);
+                halves.into_iter().rev().for_each(|half| fetch.waiting.push_front(half));
                 continue;
             }
-            if unavailable {
-                block.points.iter().for_each(|&id| self.snapshot.set_unavailable(id));
-                answered = true;
-            } else {
-                let error = self.explain(bus, refusal);
-                let reason = format!(
-                    "refused: exception {} ({})",
-                    exception.0,
-                    profile.protocol.meaning_of(exception)
-                );
-                block.points.iter().for_each(|&id| {
-                    self.snapshot.set_lacking(id, reason.clone(), Some(error.clone()))
-                });
-                refusals.push(error);
-                if !answered && refusals.len() >= MOST_REFUSED_AT_FIRST {
-                    break;
-                }
-                // Far from this point, the chances are better.
-                waiting.rotate_right(usize::from(!answered && !waiting.is_empty()));
+            let failure = Some(error).filter(|_| reason != Reason::NotInConfiguration);
+            for &id in &block.points {
+                fetch.device.snapshot.set_lacking(id, reason.clone(), failure.clone());
             }
-            profile.mirror(&mut self.snapshot, &block.points);
+            profile.mirror(&mut fetch.device.snapshot, &block.points);
             done.push(block);
+            has_values |= failure.is_none();
+            failures.extend(failure);
+            if !has_values && failures.len() >= MOST_REFUSED_AT_FIRST {
+                break;
+            }
+            // Far from this point, the chances are better.
+            fetch.waiting.rotate_right(usize::from(!has_values && !fetch.waiting.is_empty()));
         }
-        match refusals.into_iter().next() {
-            Some(refusal) if !answered => Err(refusal),
-            _ => {
-                // What answers comes first, so that a refused point cannot hide it next time.
-                done.sort_by_key(|block| {
-                    block.points.iter().any(|&id| self.snapshot.refusal_of(id).is_some())
-                });
-                Ok(done)
+        if let Some(failure) = failures.into_iter().next().filter(|_| !has_values) {
+            return Err(failure);
+        }
+        // What answers comes first, so that a point that fails cannot hide it next time.
+        done.sort_by_key(|block| block.points.iter().any(|&id| self.failure_of(id).is_some()));
+        Ok(done)
+    }
+}
+
+impl Fetch<'_> {
+    /// `retried` was ignored last time.
+    async fn read(&mut self, block: &Block, retried: Option<Span>) -> Result<Vec<u8>> {
+        if let Some(known) = self.ignored.as_ref().and_then(|ignored| ignored.within(block.span)) {
+            return Err(known.clone());
+        }
+        let can_split = || self.device.profile.halve(block).is_some();
+        let is_likely_ignored = retried.is_some_and(|span| block.span.contains(span))
+            || self.ignored_reads > 0 && can_split();
+        let brief =
+            self.patience.brief.filter(|_| self.answered.is_empty() && self.ignored_reads == 0);
+        let brief = brief.or(is_likely_ignored.then_some(Duration::MAX));
+        let patience = Patience { brief, wanted: &self.wanted, ..self.patience };
+        let cause = match self.bus.read(&self.device.target, block.span, patience).await {
+            Ok(data) => {
+                self.answered.push(block.span);
+                self.ignored.iter_mut().for_each(|ignored| ignored.silent_reads = 0);
+                return Ok(data);
+            }
+            Err(cause) => cause,
+        };
+        let protocol = &self.device.profile.protocol;
+        let (error, timeout) =
+            (self.device.explain(self.bus, cause.clone()), self.device.target.timeout);
+        match cause {
+            BusError::Refused(exception, _) if Some(exception) == protocol.unavailable => {
+                self.answered.push(block.span);
+                Err(error.because(Reason::NotInConfiguration))
+            }
+            // A device that is busy says so of every register, and has been asked again already.
+            BusError::Refused(exception @ (Exception::ACKNOWLEDGE | Exception::BUSY), _)
+                if protocol.is_standard(exception) =>
+            {
+                Err(error.because(Reason::Busy))
+            }
+            BusError::NoReply { ref reply_error, .. } if reply_error.is_absence() => {
+                let checked_at = Instant::now();
+                if !self.answers_others(block).await? {
+                    return Err(error);
+                }
+                let error = advice::ignored(self.device, block.span);
+                self.ignored_reads += 1;
+                self.wanted.retain(|span| *span != block.span);
+                let is_final = self.ignored_reads >= MOST_IGNORED
+                    || self.device.profile.halve(block).is_none();
+                if let Some(ignored) = self.ignored.as_mut().filter(|_| is_final) {
+                    ignored.add(block.span, error.clone(), timeout + checked_at.elapsed());
+                }
+                Err(error)
+            }
+            _ => Err(error),
+        }
+    }
+
+    /// Whether the device, which has left `block` unanswered, answers some other read.
+    async fn answers_others(&mut self, block: &Block) -> Result<bool> {
+        let Some(ignored) = &mut self.ignored else { return Ok(false) };
+        let (profile, target) = (&self.device.profile, &self.device.target);
+        ignored.silent_reads += 1;
+        let is_taken_for_dead = self.patience.brief.is_some() && self.answered.is_empty();
+        if is_taken_for_dead && !ignored.silent_reads.is_multiple_of(CHECK_DEAD_EVERY) {
+            return Ok(false);
+        }
+        // A read that has just been answered settles it. Otherwise the farthest have the best chance.
+        let mut others = self.answered.clone();
+        let ends = [block.points.last(), block.points.first()].into_iter().flatten();
+        let untried = (self.waiting.iter().rev().take(1).map(|far| far.span))
+            .chain(ends.map(|&id| profile[id].span))
+            .chain(self.waiting.iter().map(|other| other.span))
+            .chain(
+                target
+                    .harmless
+                    .iter()
+                    .copied()
+                    .filter(|span| !is_taken_for_dead && !span.overlaps(block.span)),
+            );
+        let most =
+            if !others.is_empty() || is_taken_for_dead || self.bus.is_modbus_tcp() { 1 } else { 2 };
+        // One whose reply looks different is a fence too.
+        others.sort_by_key(|span| span.count() == block.span.count());
+        for span in untried.filter(|_| self.answered.is_empty()) {
+            let is_new =
+                span != block.span && !others.contains(&span) && ignored.within(span).is_none();
+            others.extend(is_new.then_some(span));
+        }
+        let turn = ignored.silent_reads / CHECK_DEAD_EVERY;
+        for &span in others.iter().cycle().skip(turn).take(most.min(others.len())) {
+            let patience = Patience { brief: Some(CHECK_TIMEOUT), wanted: &[], ..self.patience };
+            if let Err(BusError::Port(lost)) = self.bus.read(target, span, patience).await {
+                return Err(Error::from(lost));
+            }
+            if self.bus.has_spoken(target) {
+                self.answered.push(span);
+                return Ok(true);
             }
         }
+        Ok(false)
     }
 }

@@ -1,8 +1,10 @@
-//! A sound frame that is not the reply: what does not fit, and the profile key that would take it.
+//! A valid frame that is not the reply: what does not fit, and the profile key that would take it.
 
 use crate::bus::{Target, UnexpectedReply};
 use crate::frame::{EXCEPTION_BIT, Layouts, Message, Quirks, Request, Role};
 use crate::text::counted;
+
+const WIDER_TYPE: &str = "The device sent one register more than was asked for, so the read may end in half of a 32-bit value: try `--type u32`, i32 or f32, or that `type` in the profile.";
 
 pub fn advice(misfit: &UnexpectedReply, target: &Target) -> String {
     let UnexpectedReply { sender, pdu, request, .. } = misfit;
@@ -10,7 +12,7 @@ pub fn advice(misfit: &UnexpectedReply, target: &Target) -> String {
     if *sender != target.quirks.sender(target.address) {
         let other = if sender.0 == 0 { String::new() } else { format!("Try `-a {sender}`. ") };
         return format!(
-            "The line is sound. {other}If the device always replies from that address, set {}.",
+            "The wiring is right. {other}If the device always replies from that address, set {}.",
             set(&format!("`reply_address = {sender}`"))
         );
     }
@@ -45,22 +47,36 @@ pub fn advice(misfit: &UnexpectedReply, target: &Target) -> String {
                 .collect();
             let keys: Vec<_> =
                 changed.map(|(_, key, _, size)| format!("`{key} = {size}`")).collect();
-            format!("Here {}: set {}.", facts.join(" and "), set(&keys.join(" and ")))
+            let keys = format!("{}: set {}.", facts.join(" and "), set(&keys.join(" and ")));
+            if is_half_a_value(request, pdu) {
+                format!("{WIDER_TYPE} Or else {keys}")
+            } else {
+                format!("Here {keys}")
+            }
         }
         None if request.shape().fits(pdu) => "It does not repeat what was written.".into(),
+        None if is_half_a_value(request, pdu) => WIDER_TYPE.into(),
         None => {
             let due = request.shape().longest_frame().saturating_sub(crate::frame::ENVELOPE);
             let length = if due == pdu.len() {
-                "It has the right length, and starts wrongly".into()
+                "The reply has the right length, but starts with other bytes than it should".into()
             } else {
-                format!("It has {} bytes from its function on, not {due}", pdu.len())
+                format!(
+                    "The device answered with {} where {due} were expected",
+                    counted(pdu.len(), "byte", "bytes")
+                )
             };
-            format!(
-                "{length}, and no profile key takes that. Try a shorter read; `raw send` shows any reply."
-            )
+            let shorter = if matches!(asked, 1..=4) { "Try a shorter read. " } else { "" };
+            format!("{length}. {shorter}`raw send` shows any reply.")
         }
     };
     format!("The wiring and the line settings are right. {what}")
+}
+
+/// Whether `reply` has exactly one register more than the read `request` asks for.
+fn is_half_a_value(request: &Request, reply: &[u8]) -> bool {
+    matches!((request.pdu(), reply), (&[3 | 4, _, _, 0, count], &[3 | 4, size, ref data @ ..])
+        if usize::from(size) == data.len() && data.len() == 2 * (usize::from(count) + 1))
 }
 
 /// The quirks under which `reply` answers the read `request`.

@@ -6,6 +6,7 @@ pub mod change;
 mod faults;
 mod fetch;
 mod history;
+mod ignored;
 mod misfit;
 mod model;
 mod overrides;
@@ -16,7 +17,7 @@ mod series;
 #[cfg(test)]
 mod tests;
 
-pub use advice::explain;
+pub use advice::{explain, other_programs};
 pub use backup::{Backup, Difference};
 pub use faults::{FaultReport, HistoryRecord, NamedValue};
 pub use history::Log;

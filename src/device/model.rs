@@ -78,13 +78,13 @@ impl Device {
         )
     }
 
-    /// Why a point lacks a value, if the device refused it when it was last asked.
-    pub fn refusal(&self) -> Option<Error> {
-        self.snapshot.refusal().cloned()
+    /// Why a point lacks a value, if the device refused or ignored it when it was last asked.
+    pub fn failure(&self) -> Option<Error> {
+        self.snapshot.failure().cloned()
     }
 
-    pub fn refusal_of(&self, id: PointId) -> Option<&Error> {
-        self.snapshot.refusal_of(id)
+    pub fn failure_of(&self, id: PointId) -> Option<&Error> {
+        self.snapshot.failure_of(id)
     }
 
     pub(super) fn explain(&self, bus: &Bus, error: BusError) -> Error {

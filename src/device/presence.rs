@@ -1,7 +1,7 @@
 //! Whether anything at all is at an address.
 
 use super::model::Device;
-use crate::bus::{Bus, Crc, Target};
+use crate::bus::{Bus, CAUTIOUS_SILENCE, Crc};
 use crate::error::Result;
 use crate::frame::{CrcOrder, Request, Span, Table};
 
@@ -21,7 +21,7 @@ impl Device {
             [Table::Holding, Table::Input].map(|table| Request::read(Span::single(table, 0)));
         let (own, order) = (&self.target.ping_request(), self.target.crc.order());
         let mut probe = self.target.clone();
-        probe.silence = probe.silence.max(Target::CAUTIOUS_SILENCE);
+        probe.silence = probe.silence.max(CAUTIOUS_SILENCE);
         let mut garbled = 0;
         let mut questions =
             vec![(own, order), (&holding, CrcOrder::Little), (&input, CrcOrder::Little)];

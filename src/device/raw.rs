@@ -2,7 +2,7 @@
 
 use super::change::{broadcast_unconfirmed, unconfirmed};
 use super::model::Device;
-use crate::bus::{Bus, BusError, Patience, ReplyError, Target, Urgency, WriteError};
+use crate::bus::{Bus, BusError, CAUTIOUS_SILENCE, Patience, ReplyError, Urgency, WriteError};
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{self, Exception, Layouts, Message, Request, Role, Span};
 
@@ -25,7 +25,7 @@ impl Device {
     /// An unknown device that misses a read gets a retry, but a write has only one chance.
     fn take_care(&mut self) {
         if self.profile.is_blank() {
-            self.target.silence = Target::CAUTIOUS_SILENCE;
+            self.target.silence = CAUTIOUS_SILENCE;
         }
     }
 
@@ -132,23 +132,27 @@ impl Device {
         layouts: &Layouts,
     ) -> Result<Vec<u8>> {
         self.take_care();
-        let sent = match layouts.explain(request.pdu(), Role::Request) {
-            _ if bus.is_broadcast(&self.target) => bus.broadcast(&self.target, request).await,
-            Message::Read(span) => {
-                self.fence_within(span);
-                bus.ask(&self.target, request, Patience::default())
-                    .await
-                    .map(Some)
-                    .map_err(WriteError::NotDone)
-            }
-            _ => bus.send_once(&self.target, request, Urgency::IfAnswering).await.map(Some),
+        if let Message::Read(span) = layouts.explain(request.pdu(), Role::Request) {
+            self.fence_within(span);
+        }
+        let target = &self.target;
+        let from_it = |reply| Some((target.quirks.sender(target.address), reply));
+        let sent = if bus.is_broadcast(target) {
+            // Some devices answer address 0, so that their own can be found out.
+            bus.broadcast(target, request, target.timeout).await
+        } else if layouts.is_read(request.pdu()) {
+            bus.ask(target, request, Patience::default())
+                .await
+                .map(from_it)
+                .map_err(WriteError::NotDone)
+        } else {
+            bus.send_once(target, request, Urgency::IfAnswering).await.map(from_it)
         };
-        let (sender, order) =
-            (self.target.quirks.sender(self.target.address), bus.crc(&self.target).order());
+        let order = bus.crc(target).order();
         let (cause, is_out) = match sent {
             Ok(reply) => {
                 return reply
-                    .map(|pdu| frame::seal(sender, &pdu, order))
+                    .map(|(sender, pdu)| frame::seal(sender, &pdu, order))
                     .ok_or_else(broadcast_unconfirmed);
             }
             Err(WriteError::NotDone(cause)) => (cause, false),
@@ -161,13 +165,8 @@ impl Device {
             } if misfit.request == *request => {
                 Ok(frame::seal(misfit.sender, &misfit.pdu, misfit.other_order.unwrap_or(order)))
             }
-            _ if is_out && !ONLY_ASK.contains(&request.shape().function()) => {
-                Err(unconfirmed("the request", self.explain(bus, cause)))
-            }
+            _ if is_out => Err(unconfirmed("the request", self.explain(bus, cause))),
             _ => Err(self.explain(bus, cause)),
         }
     }
 }
-
-/// Standard functions that store nothing, so that no reply leaves nothing in doubt.
-const ONLY_ASK: [u8; 12] = [1, 2, 3, 4, 7, 8, 11, 12, 17, 20, 24, 43];

@@ -9,9 +9,10 @@ use jiff::Timestamp;
 use tokio::time::Instant;
 
 use super::faults::FaultReport;
+use super::ignored::Ignored;
 use super::model::Device;
 use crate::bus::{Bus, Patience};
-use crate::error::{Error, Result};
+use crate::error::{Error, Reason, Result};
 use crate::frame::{Address, Span};
 use crate::profile::{Block, PointId, Profile, Raw, Reading};
 
@@ -30,8 +31,8 @@ pub struct Record {
     pub profile: Arc<Profile>,
     pub address: Address,
     pub readings: Result<Vec<Reading>>,
-    /// Why some of the readings have no value, if the device refused them.
-    pub refusal: Option<Error>,
+    /// Why some of the readings have no value, if the device refused or ignored them.
+    pub failure: Option<Error>,
     /// Where they were asked for.
     pub faults: Option<Box<FaultReport>>,
 }
@@ -64,6 +65,7 @@ pub struct Reader {
     measured: Vec<PointId>,
     planned_at: Instant,
     units_read_at: Option<Instant>,
+    ignored: Ignored,
 }
 
 impl Reader {
@@ -114,6 +116,7 @@ impl Reader {
             measured,
             planned_at: Instant::now(),
             units_read_at: None,
+            ignored: Ignored::default(),
         }
     }
 
@@ -122,7 +125,7 @@ impl Reader {
         self.units_read_at = None;
     }
 
-    /// A point that the device refuses costs only its own value: see `Device::refusal`.
+    /// A point that the device refuses or ignores costs only its own value: see `Device::failure`.
     pub async fn read(
         &mut self,
         device: &mut Device,
@@ -130,11 +133,11 @@ impl Reader {
         patience: Patience<'_>,
     ) -> Result<Vec<Reading>> {
         if self.planned_at.elapsed() > PLAN_LIFETIME {
-            *self = Self::with_context(
-                &device.profile,
-                take(&mut self.points),
-                take(&mut self.context),
-            );
+            let (points, context) = (take(&mut self.points), take(&mut self.context));
+            *self = Self {
+                ignored: take(&mut self.ignored),
+                ..Self::with_context(&device.profile, points, context)
+            };
         }
         let mut fresh = self.units_read_at.take().filter(|at| at.elapsed() < UNIT_LIFETIME);
         let before = device.raws(&self.measured);
@@ -163,16 +166,24 @@ impl Reader {
     ) -> Result<()> {
         let plan = self.quick.as_mut().filter(|_| quickly).unwrap_or(&mut self.whole);
         if device.raws(&self.far_scales).contains(&None) {
-            match device.fetch(bus, device.profile.plan(&self.far_scales), patience).await {
+            match device
+                .fetch(
+                    bus,
+                    device.profile.plan(&self.far_scales),
+                    Some(&mut self.ignored),
+                    patience,
+                )
+                .await
+            {
                 // That costs only the values which need it.
-                Err(refusal) if refusal.kind() == crate::ErrorKind::Exception => {}
+                Err(error) if error.reason().is_some_and(Reason::is_about_one_point) => {}
                 fetched => _ = fetched?,
             }
         }
         let mut restless = Vec::new();
         for _ in 0..SCALE_CHANGES {
             let before = device.raws(&self.far_scales);
-            *plan = device.fetch(bus, plan.clone(), patience).await?;
+            *plan = device.fetch(bus, plan.clone(), Some(&mut self.ignored), patience).await?;
             let changed = self
                 .far_scales
                 .iter()
@@ -184,9 +195,7 @@ impl Reader {
             }
             patience.brief = None;
         }
-        restless
-            .into_iter()
-            .for_each(|id| device.snapshot.set_lacking(id, "it keeps changing".into(), None));
+        restless.into_iter().for_each(|id| device.snapshot.set_lacking(id, Reason::Unsteady, None));
         Ok(())
     }
 }
@@ -220,8 +229,8 @@ impl Device {
         points: &[PointId],
         patience: Patience<'_>,
     ) -> Result<()> {
-        self.fetch(bus, self.profile.plan(points), patience).await?;
-        points.iter().find_map(|&id| self.snapshot.refusal_of(id)).cloned().map_or(Ok(()), Err)
+        self.fetch(bus, self.profile.plan(points), None, patience).await?;
+        points.iter().find_map(|&id| self.snapshot.failure_of(id)).cloned().map_or(Ok(()), Err)
     }
 
     pub async fn read_span(&self, bus: &mut Bus, span: Span) -> Result<Vec<u8>> {
@@ -232,14 +241,14 @@ impl Device {
 
     pub fn record(&self, readings: Result<Vec<Reading>>) -> Record {
         let (device, profile) = (Arc::clone(&self.name), Arc::clone(&self.profile));
-        let refusal = self.refusal().filter(|_| readings.is_ok());
+        let failure = self.failure().filter(|_| readings.is_ok());
         Record {
             time: Timestamp::now(),
             device,
             profile,
             address: self.target.address,
             readings,
-            refusal,
+            failure,
             faults: None,
         }
     }

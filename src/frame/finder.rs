@@ -1,18 +1,12 @@
 //! Finding an expected reply in a stream of bytes, however it is cut into chunks.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use super::address::Address;
 use super::crc::CrcOrder;
-use super::envelope::{ENVELOPE, EXCEPTION_BIT, MAX_FRAME, pdu_of};
-use super::layout::{Layouts, Role};
+use super::envelope::{ENVELOPE, EXCEPTION_BIT, MAX_FRAME};
 use super::request::Shape;
-
-/// Enough skipped bytes to say what went wrong; older ones are dropped.
-const SKIPPED_KEPT: usize = 4 * MAX_FRAME;
-
-/// An unknown function needs a CRC for each length that it could have, so long ones are not sought.
-const LONGEST_UNKNOWN: usize = 32;
 
 /// A reply that may yet come.
 #[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -60,8 +54,8 @@ impl Expected {
         self.order.map_or_else(|| CrcOrder::of(frame).is_some(), |order| order.holds_for(frame))
     }
 
-    /// A reply of unknown length among `bytes`, which the line's silence has ended.
-    pub fn open_ended_in<'a>(&self, bytes: &'a [u8]) -> Option<&'a [u8]> {
+    /// Where a reply of unknown length is among `bytes`, which the line's silence has ended.
+    pub fn open_ended_in(&self, bytes: &[u8]) -> Option<Range<usize>> {
         let opening = [self.address.0, self.shape.function()];
         frame_in(bytes, |start| start.starts_with(&opening), |frame| self.crc_holds(frame))
     }
@@ -69,13 +63,14 @@ impl Expected {
 
 /// A frame with a valid CRC that has the address or the function of the reply that was `expected`,
 /// or that is all of `bytes`.
-pub fn sound_frame_in<'a>(bytes: &'a [u8], expected: &Expected) -> Option<&'a [u8]> {
+pub fn valid_frame_in<'a>(bytes: &'a [u8], expected: &Expected) -> Option<&'a [u8]> {
     let valid = |frame: &[u8]| CrcOrder::of(frame).is_some();
     let function = expected.shape.function();
     let same_function =
         |start: &[u8]| start.get(1).is_some_and(|code| code & !EXCEPTION_BIT == function);
     frame_in(bytes, |start| start[0] == expected.address.0, valid)
         .or_else(|| frame_in(bytes, same_function, valid))
+        .map(|at| &bytes[at])
         .or_else(|| Some(bytes).filter(|all| (4..=MAX_FRAME).contains(&all.len()) && valid(all)))
 }
 
@@ -85,11 +80,11 @@ fn frame_in(
     bytes: &[u8],
     opens: impl Fn(&[u8]) -> bool,
     valid: impl Fn(&[u8]) -> bool,
-) -> Option<&[u8]> {
+) -> Option<Range<usize>> {
     // In a flood, some stretch of bytes would pass for a frame by chance.
     (0..bytes.len()).filter(|&at| opens(&bytes[at..])).take(8).find_map(|at| {
         let ends = at + 4..=bytes.len().min(at + MAX_FRAME);
-        let mut frames = ends.map(|end| &bytes[at..end]).filter(|frame| valid(frame));
+        let mut frames = ends.map(|end| at..end).filter(|frame| valid(&bytes[frame.clone()]));
         if at > 0 { frames.next() } else { frames.next_back() }
     })
 }
@@ -110,7 +105,7 @@ pub enum Found {
 #[derive(Debug, Default)]
 pub struct Finder {
     waiting: VecDeque<u8>,
-    skipped: VecDeque<u8>,
+    skipped: Vec<u8>,
     echo: Option<Vec<u8>>,
 }
 
@@ -145,9 +140,6 @@ impl Finder {
                 }
                 Match::No | Match::Damaged => self.skipped.extend(self.waiting.pop_front()),
             }
-            if self.skipped.len() > SKIPPED_KEPT {
-                self.skipped.pop_front();
-            }
             if verdict == Match::Damaged {
                 return Some(Found::Damaged);
             }
@@ -176,43 +168,16 @@ impl Finder {
     }
 
     /// The bytes that were passed over.
-    pub fn skipped(&self) -> Vec<u8> {
-        self.skipped.iter().copied().collect()
+    pub fn skipped(&self) -> &[u8] {
+        &self.skipped
     }
 
-    /// The bytes that were passed over, and those of a frame that never ended.
-    pub fn leftovers(&self) -> Vec<u8> {
-        self.skipped.iter().chain(&self.waiting).copied().collect()
+    pub fn take_skipped(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.skipped)
     }
-}
 
-/// What some unexpected bytes consist of.
-#[derive(Debug, Default, PartialEq, Eq)]
-pub struct Survey {
-    /// The senders of the well-formed replies among them.
-    pub senders: Vec<(Address, CrcOrder)>,
-    pub stray_bytes: usize,
-}
-
-impl Survey {
-    pub fn of(mut bytes: &[u8]) -> Self {
-        let layouts = Layouts::default();
-        let mut survey = Self::default();
-        while let Some(&first) = bytes.first() {
-            let is_reply = |frame: &&[u8]| {
-                let pdu = pdu_of(frame);
-                let unknown = frame.len() <= LONGEST_UNKNOWN
-                    && pdu.first().is_some_and(|&code| code > 0 && !layouts.knows(code));
-                first != 0 && (unknown || layouts.fits(pdu, Role::Reply))
-            };
-            let frames = (5..=bytes.len().min(MAX_FRAME)).map(|length| &bytes[..length]);
-            let valid = frames.filter(is_reply).find_map(|f| Some((f.len(), CrcOrder::of(f)?)));
-            match valid {
-                Some((_, order)) => survey.senders.push((Address(first), order)),
-                None => survey.stray_bytes += 1,
-            }
-            bytes = &bytes[valid.map_or(1, |(length, _)| length)..];
-        }
-        survey
+    /// Passes over a frame that has begun and will not end.
+    pub fn skip_all(&mut self) {
+        self.skipped.extend(self.waiting.drain(..));
     }
 }

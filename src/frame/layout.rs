@@ -72,6 +72,23 @@ impl Layouts {
         self.length(function, Role::Reply) != Length::Open
     }
 
+    /// Whether `pdu` is known to change nothing. A request with more bytes than
+    /// its function takes is no read: a device might find a second request in them.
+    pub fn is_read(&self, pdu: &[u8]) -> bool {
+        match *pdu {
+            // Of the diagnostics: the query's echo, the register and the counters. The others clear,
+            // restart or mute a device.
+            [8, 0, 0 | 2 | 11..=18, _, _] | [43, 14, _, _] => true,
+            [function, ..] => {
+                let is_vendors =
+                    self.vendor(function).is_some_and(|vendor| vendor.read == function);
+                (matches!(function, 1..=4 | 7 | 11 | 12 | 17 | 20 | 24) || is_vendors)
+                    && self.fits(pdu, Role::Request)
+            }
+            [] => false,
+        }
+    }
+
     /// Whether `pdu` has the length that its function has in this role.
     pub fn fits(&self, pdu: &[u8], role: Role) -> bool {
         pdu.first().is_some_and(|&function| self.length(function, role).of(pdu) == Some(pdu.len()))

@@ -58,7 +58,7 @@ text::keywords! {
 text::deserialize_from_str!(Baud);
 
 /// What a receiver must agree on. It checks one stop bit, however many are sent.
-pub type Dialect = (Baud, Parity);
+pub type BaudAndParity = (Baud, Parity);
 
 /// Always 8 data bits, as RTU demands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -82,7 +82,7 @@ impl LineSettings {
         Duration::from_nanos((bits * 1_000_000_000).div_ceil(self.baud.0.into()))
     }
 
-    pub fn dialect(self) -> Dialect {
+    pub fn baud_and_parity(self) -> BaudAndParity {
         (self.baud, self.parity)
     }
 }

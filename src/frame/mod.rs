@@ -18,10 +18,10 @@ mod tests;
 
 pub use address::{Address, AddressList};
 pub use crc::CrcOrder;
-pub use finder::{Expected, Finder, Found, Match, Survey, sound_frame_in};
+pub use finder::{Expected, Finder, Found, Match, valid_frame_in};
 pub use header::Header;
 pub use layout::{Layouts, Role};
-pub use line::{Baud, Dialect, LineSettings, Parity, StopBits};
+pub use line::{Baud, BaudAndParity, LineSettings, Parity, StopBits};
 pub use message::{Exception, Message};
 pub use pasted::Pasted;
 pub use quirks::Quirks;

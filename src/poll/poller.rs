@@ -35,8 +35,8 @@ struct Station {
     schedule: Schedule,
     /// Records still to give, if they are counted.
     remaining: Option<u64>,
-    /// The bus's tenure when it was last read.
-    tenure: u64,
+    /// The bus's lock_generation when it was last read.
+    lock_generation: u64,
     survey: Survey,
     /// Nothing at all came in its last cycle.
     was_silent: bool,
@@ -71,7 +71,7 @@ impl Poller {
             device: job.device,
             schedule: Schedule::new(now, job.interval),
             remaining: count,
-            tenure: 0,
+            lock_generation: 0,
             was_silent: false,
         };
         let stations = jobs.into_iter().map(station).collect();
@@ -203,12 +203,14 @@ impl Poller {
 
     async fn read(&mut self, index: usize) -> Result<(Vec<Reading>, Vec<u8>)> {
         let neighbours = self.neighbours_of(index);
-        let Station { device, reader, schedule, tenure, .. } = &mut self.stations[index];
+        let Station { device, reader, schedule, lock_generation, .. } = &mut self.stations[index];
         let asked = Instant::now();
         let opened = self.bus.open(&device.target).await;
         self.held_up += asked.elapsed();
         opened?;
-        if std::mem::replace(tenure, self.bus.tenure()) != self.bus.tenure() {
+        if std::mem::replace(lock_generation, self.bus.lock_generation())
+            != self.bus.lock_generation()
+        {
             // Another command may have changed a unit, or this may be another device.
             reader.forget_units();
         }
@@ -223,7 +225,9 @@ impl Poller {
             _ => {
                 let mut readings = reader.read(device, &mut self.bus, patience).await?;
                 // A server with one seat has made it queue again in mid-cycle.
-                if std::mem::replace(tenure, self.bus.tenure()) != self.bus.tenure() {
+                if std::mem::replace(lock_generation, self.bus.lock_generation())
+                    != self.bus.lock_generation()
+                {
                     reader.forget_units();
                     readings = reader.read(device, &mut self.bus, patience).await?;
                 }

@@ -29,6 +29,7 @@ macro_rules! with_line_keys {
             parity: Option<Parity>,
             stop_bits: Option<StopBits>,
             timeout: Option<Period>,
+            gateway_timeout: Option<Period>,
             gap: Option<Period>,
             retries: Option<u8>,
             crc_order: Option<CrcChoice>,
@@ -42,6 +43,7 @@ macro_rules! with_line_keys {
                     parity: self.parity,
                     stop_bits: self.stop_bits,
                     timeout: self.timeout.map(|period| period.0),
+                    gateway_timeout: self.gateway_timeout.map(|period| period.0),
                     gap: self.gap.map(|period| period.0),
                     retries: self.retries,
                     crc_order: self.crc_order,
@@ -155,7 +157,8 @@ pub fn parse(source: &Source, folder: &Path, flags: &Flags) -> Result<Vec<SiteBu
             let job = loader.job(bus, entry)?;
             let target = &job.device.target;
             // A gateway has one line setting, whatever the profiles say.
-            let station = (target.address, (!port.is_gateway()).then(|| target.line.dialect()));
+            let station =
+                (target.address, (!port.is_gateway()).then(|| target.line.baud_and_parity()));
             let at =
                 Spanned::new(entry.address.as_ref().map_or(entry.name.span(), Spanned::span), ());
             let line = if port.is_gateway() {

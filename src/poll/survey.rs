@@ -108,7 +108,7 @@ impl Survey {
         if let Ok(readings) = &mut record.readings {
             record.faults = None;
             readings.truncate(self.asked);
-            record.refusal.take_if(|_| readings.iter().all(|reading| reading.raw.is_some()));
+            record.failure.take_if(|_| readings.iter().all(|reading| reading.raw.is_some()));
         }
         record
     }

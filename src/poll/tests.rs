@@ -233,8 +233,8 @@ async fn a_slow_device_that_ignores_fences_is_back_in_time_behind_a_converter() 
     let line = FakeLine::new(move |request, _| {
         let is_wanted = matches!(request[1..6], [3, 0, 5 | 100, 0, 1]);
         let delay = match request[0] {
-            1 => 5,
-            _ if is_wanted && started.elapsed() > ms(5000) => 400,
+            1 if request[1] == 3 => 5,
+            2 if is_wanted && started.elapsed() > ms(5000) => 400,
             _ => return Vec::new(),
         };
         vec![Step::Wait(ms(delay)), Step::Send(sealed(&[request[0], 3, 2, 0, request[3]]))]

@@ -46,9 +46,11 @@ impl Profile {
             if scales.chain([witness]).any(|source| fresh.contains(&source)) {
                 match self.converted(witness, id, snapshot) {
                     Ok(raw) => snapshot.set(id, raw),
-                    Err(reason) => {
-                        snapshot.set_lacking(id, reason, snapshot.refusal_of(witness).cloned())
-                    }
+                    Err(reason) => snapshot.set_lacking(
+                        id,
+                        crate::error::Reason::Derived(reason),
+                        snapshot.failure_of(witness).cloned(),
+                    ),
                 }
             }
         }
@@ -87,7 +89,7 @@ impl Profile {
 
     /// The point's content, if it has a meaning in `snapshot`.
     fn content<'a>(&self, id: PointId, snapshot: &'a Snapshot) -> Result<&'a Raw, String> {
-        let raw = snapshot.content(id)?;
+        let raw = snapshot.content(id).map_err(ToString::to_string)?;
         let Some(condition) = &self[id].valid_if else { return Ok(raw) };
         match self.content(condition.point, snapshot) {
             Ok(held) if condition.any.contains(held) => Ok(raw),

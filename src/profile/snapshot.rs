@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use super::point::{Condition, PointId};
 use super::raw::Raw;
-use crate::error::Error;
+use crate::error::{Error, Reason};
 
 #[derive(Debug, Clone, PartialEq)]
 enum Slot {
-    /// With the reason in brief, and the error if the device refused.
-    Lacking(Box<(String, Option<Error>)>),
+    /// With the error, if it is a failure: the device refused or ignored the read.
+    Lacking(Box<(Reason, Option<Error>)>),
     Held(Raw),
 }
 
@@ -23,11 +23,11 @@ impl Snapshot {
     }
 
     /// What it holds, or why that is not known.
-    pub fn content(&self, id: PointId) -> Result<&Raw, &str> {
+    pub fn content(&self, id: PointId) -> Result<&Raw, &Reason> {
         match self.0.get(&id) {
             Some(Slot::Held(raw)) => Ok(raw),
             Some(Slot::Lacking(lack)) => Err(&lack.0),
-            None => Err("not read"),
+            None => Err(&Reason::NotAsked),
         }
     }
 
@@ -44,27 +44,23 @@ impl Snapshot {
         self.0.remove(&id);
     }
 
-    pub fn set_unavailable(&mut self, id: PointId) {
-        self.set_lacking(id, "not available in this configuration".into(), None);
+    pub fn set_lacking(&mut self, id: PointId, reason: Reason, failure: Option<Error>) {
+        self.0.insert(id, Slot::Lacking(Box::new((reason, failure))));
     }
 
-    pub fn set_lacking(&mut self, id: PointId, reason: String, refusal: Option<Error>) {
-        self.0.insert(id, Slot::Lacking(Box::new((reason, refusal))));
-    }
-
-    /// Why the device refused the point when it was last asked, if it did.
-    pub fn refusal_of(&self, id: PointId) -> Option<&Error> {
-        self.0.get(&id)?.refusal()
+    /// Why the device refused or ignored the point when it was last asked, if it did.
+    pub fn failure_of(&self, id: PointId) -> Option<&Error> {
+        self.0.get(&id)?.failure()
     }
 
     /// The same for any point.
-    pub fn refusal(&self) -> Option<&Error> {
-        self.0.values().find_map(Slot::refusal)
+    pub fn failure(&self) -> Option<&Error> {
+        self.0.values().find_map(Slot::failure)
     }
 }
 
 impl Slot {
-    fn refusal(&self) -> Option<&Error> {
+    fn failure(&self) -> Option<&Error> {
         if let Self::Lacking(lack) = self { lack.1.as_ref() } else { None }
     }
 }

@@ -94,7 +94,8 @@ fn could_be(profile: &Profile, find: &Find, gateway: bool) -> bool {
     let line = &profile.line;
     let can_be_set =
         line.bauds.contains(&find.line.baud) && line.parities.contains(&find.line.parity);
-    let line_fits = gateway || can_be_set || line.settings.dialect() == find.line.dialect();
+    let line_fits =
+        gateway || can_be_set || line.settings.baud_and_parity() == find.line.baud_and_parity();
     !profile.recognition.is_empty()
         && line_fits
         && (line.crc_fallback || line.crc_order == find.order)

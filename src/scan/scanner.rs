@@ -11,7 +11,8 @@ use super::plan::{Probe, Scope};
 use crate::bus::{Bus, BusError, Heard};
 use crate::device;
 use crate::error::Result;
-use crate::frame::{Address, CrcOrder, Dialect, LineSettings, Parity, Span, Table};
+use crate::frame::{Address, BaudAndParity, CrcOrder, LineSettings, Parity, Span, Table};
+use crate::transport::PortError;
 
 /// A last chance for slow replies before the line settings change.
 const TAIL: Duration = Duration::from_millis(60);
@@ -31,9 +32,9 @@ pub struct Scanner<'a, F> {
     waiting: VecDeque<Probe>,
     /// Sent at the present line settings, the newest last.
     recent: VecDeque<Probe>,
-    settled: HashSet<(Dialect, Address)>,
+    settled: HashSet<(BaudAndParity, Address)>,
     /// How often an address was heard from and then did not answer.
-    false_leads: HashMap<(Dialect, Address), u8>,
+    false_leads: HashMap<(BaudAndParity, Address), u8>,
     /// Garbled addresses, reported once a clean one shows that the line itself is fine.
     garbled: Vec<(Address, LineSettings)>,
     finds: Vec<Find>,
@@ -63,6 +64,14 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
         let mut done = 0;
         while let Some(probe) = self.waiting.pop_front().filter(|_| !self.stopped) {
             let (address, line) = (probe.address, probe.line);
+            match self.bus.open(&self.scope.target(&probe, probe.wait)).await {
+                Err(unsupported @ PortError::Unsupported(..)) => {
+                    tracing::warn!("{unsupported}. The scan skips them");
+                    self.waiting.retain(|waiting| waiting.line != line);
+                    continue;
+                }
+                opened => opened?,
+            }
             let left = self.waiting.iter().map(|probe| self.scope.cost(probe)).sum();
             done += 1;
             self.emit(Event::Progress {
@@ -73,7 +82,7 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
                 left,
             })?;
             let risky = probe.is_vendor() && self.may_reach_standard_device(&probe);
-            if !risky && !self.settled.contains(&(line.dialect(), address)) {
+            if !risky && !self.settled.contains(&(line.baud_and_parity(), address)) {
                 self.visit(probe).await?;
             }
             self.let_others_in(line).await?;
@@ -94,8 +103,10 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             let heard = self.bus.idle_until(Instant::now() + TAIL).await?;
             self.follow_leads(&heard, line).await?;
             self.bus.let_others_in();
-            if let Some(next) = self.waiting.front() {
-                self.bus.open(&self.scope.target(next, self.scope.wait(next))).await?;
+            let probe =
+                self.recent.back().or(self.waiting.front()).filter(|probe| probe.line == line);
+            if let Some(probe) = probe {
+                self.bus.open(&self.scope.target(probe, probe.wait)).await?;
             }
             self.turn_began = Instant::now();
         }
@@ -142,13 +153,13 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             Find { line: LineSettings { parity: Parity::None, ..find.line }, ..find.clone() };
         let is_free = !self.scope.port.is_gateway()
             && self.scope.overrides.parity.is_none()
-            && !self.settled.contains(&(plain.line.dialect(), find.address));
+            && !self.settled.contains(&(plain.line.baud_and_parity(), find.address));
         if find.profile.is_none()
             && is_free
             && identify::is_same_device(self.bus, &target, question, [&find, &plain]).await?
         {
             self.emit(Event::IgnoresParity(find.address, find.line))?;
-            self.settled.insert((plain.line.dialect(), find.address));
+            self.settled.insert((plain.line.baud_and_parity(), find.address));
             identify::name(self.bus, self.scope, &mut plain, slowest).await?;
             find = plain;
         }
@@ -192,11 +203,13 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             }
             oddities += usize::from(odd);
         }
-        if let Some(reply_error) =
-            all.misfit.take().filter(|_| self.settled.insert((probe.line.dialect(), probe.address)))
+        if let Some(reply_error) = all
+            .misfit
+            .take()
+            .filter(|_| self.settled.insert((probe.line.baud_and_parity(), probe.address)))
         {
             self.emit(Event::UnexpectedReply(device::explain(
-                BusError::NoReply { reply_error, tries: 3 },
+                BusError::NoReply { reply_error, tries: 3, request: probe.request.clone() },
                 self.bus,
                 &target,
                 None,
@@ -209,7 +222,7 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             None => self.report_collisions()?,
             Some(&(address, order)) => {
                 self.report_collisions()?;
-                self.settled.insert((probe.line.dialect(), address));
+                self.settled.insert((probe.line.baud_and_parity(), address));
                 let mut find = Find {
                     address,
                     line: probe.line,
@@ -233,13 +246,14 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             return Ok(());
         }
         self.garbled.clear();
-        self.waiting.retain(|waiting| waiting.line.dialect() != probe.line.dialect());
+        self.waiting
+            .retain(|waiting| waiting.line.baud_and_parity() != probe.line.baud_and_parity());
         self.emit(Event::Noisy(probe.line))
     }
 
     fn report_collisions(&mut self) -> Result<()> {
         for (address, line) in std::mem::take(&mut self.garbled) {
-            if self.settled.insert((line.dialect(), address)) {
+            if self.settled.insert((line.baud_and_parity(), address)) {
                 self.emit(Event::Collision(address, line))?;
             }
         }
@@ -250,7 +264,7 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
     /// traffic. It counts once the address answers a patient probe of its own.
     async fn follow_leads(&mut self, heard: &Heard, line: LineSettings) -> Result<()> {
         for &(address, order) in &heard.senders {
-            let station = (line.dialect(), address);
+            let station = (line.baud_and_parity(), address);
             let tried = self.false_leads.entry(station).or_default();
             if *tried >= 2 || self.settled.contains(&station) || !self.scope.covers(address) {
                 continue;

@@ -7,9 +7,9 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 
 use super::outages::Outages;
-use super::requests::{Job, is_read};
+use super::requests::Job;
 use super::waits::Waits;
-use crate::bus::{Bus, BusError, Patience, ReplyError, Target, Urgency, WriteError};
+use crate::bus::{Bus, BusError, Patience, ReplyError, TURNAROUND, Target, Urgency, WriteError};
 use crate::device::Device;
 use crate::error::Error;
 use crate::frame::{Address, Exception, Layouts, Message, Request, Role};
@@ -109,7 +109,7 @@ impl Relay {
     /// Gives a read back if it is due another try, which it gets after the others that wait.
     async fn serve(&mut self, mut job: Job) -> Option<Job> {
         let (mut target, layouts) = self.units.settings(job.unit);
-        let reads = is_read(&job.pdu, &layouts);
+        let reads = layouts.is_read(&job.pdu);
         if !reads && !self.allow_writes {
             refuse_shortly(job, Exception::FUNCTION);
             return None;
@@ -174,7 +174,7 @@ impl Relay {
                 self.parked.push_back((Instant::now() + PARKED_FOR, job));
                 return None;
             }
-            Err(BusError::NoReply { reply_error, tries })
+            Err(BusError::NoReply { reply_error, tries, .. })
                 if reads
                     && brief.is_none()
                     && (reply_error.is_absence() || tries == 1 && reply_error.is_garbled())
@@ -211,7 +211,7 @@ impl Relay {
     ) -> Option<Result<(), PortError>> {
         let asked = Instant::now();
         let opened = match write_came {
-            Some(came) => self.bus.open_whole_within(target, self.waits.left_for(came)?).await,
+            Some(came) => self.bus.open_within(target, self.waits.left_for(came)?).await,
             None => Some(self.bus.open(target).await),
         };
         self.waits.note(asked.elapsed());
@@ -228,12 +228,16 @@ impl Relay {
     ) -> Result<Vec<u8>, BusError> {
         let hurried =
             self.outages.line_is_in_use() && !self.waiting.is_empty() || self.bus.is_wanted();
-        let unanswered = BusError::NoReply { reply_error: ReplyError::Silence, tries: 1 };
+        let unanswered = BusError::NoReply {
+            reply_error: ReplyError::Silence,
+            tries: 1,
+            request: request.clone(),
+        };
         let sent = match (target.address == Address::BROADCAST && !self.bus.is_modbus_tcp(), reads)
         {
             // Nothing would answer a read, and only a read can settle the CRC order.
             (true, _) if reads || target.crc.is_open() => return Err(unanswered),
-            (true, _) => self.bus.broadcast(target, request).await,
+            (true, _) => self.bus.broadcast(target, request, TURNAROUND).await.map(|_| None),
             (false, true) => {
                 let patience =
                     Patience { brief: brief.or(Some(Duration::MAX)), hurried: true, wanted: &[] };

@@ -1,4 +1,4 @@
-//! A client's request, and whether it can change anything.
+//! A client's request.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
-use crate::frame::{Address, Exception, Layouts, Role};
+use crate::frame::{Address, Exception};
 
 /// What is known of a client.
 #[derive(Default)]
@@ -62,20 +62,5 @@ impl Job {
     pub fn refuse(self, exception: Exception) {
         let reply = exception.reply_to(self.function());
         let _ = self.reply.send(reply);
-    }
-}
-
-/// Whether `pdu` is known to be a read (Modbus Application Protocol 1.1b3, section 6). One with
-/// more bytes than its function takes is not: a device might find a second request in them.
-pub fn is_read(pdu: &[u8], layouts: &Layouts) -> bool {
-    let is_vendor_read = |function| layouts.vendors.iter().any(|vendor| vendor.read == function);
-    match *pdu {
-        // Return query data, and device identification.
-        [8, 0, 0, _, _] | [43, 14, _, _] => true,
-        [function, ..] => {
-            (matches!(function, 1..=4 | 7 | 11 | 12 | 17 | 20 | 24) || is_vendor_read(function))
-                && layouts.fits(pdu, Role::Request)
-        }
-        [] => false,
     }
 }

@@ -71,7 +71,9 @@ impl LocalPort for Demo {
         let (sender, present) = watch::channel(settings);
         let (bench, chatter) = (Arc::clone(&self.bench), self.chatter);
         tokio::spawn(async move {
-            let tuned = move |device: LineSettings| device.dialect() == present.borrow().dialect();
+            let tuned = move |device: LineSettings| {
+                device.baud_and_parity() == present.borrow().baud_and_parity()
+            };
             if chatter { master(&bench, far, tuned).await } else { bench.serve(far, tuned).await }
         });
         Ok(Box::new(Cable { stream: near, settings: sender }))

@@ -111,7 +111,9 @@ impl Namer {
         }
         if let Message::Write(..) = message {
             // The device may yet refuse it.
-            points.iter().for_each(|&id| snapshot.set_unavailable(id));
+            points.iter().for_each(|&id| {
+                snapshot.set_lacking(id, crate::error::Reason::NotInConfiguration, None)
+            });
         }
         for (name, fixed) in
             [("unlock", profile.protocol.unlock), ("commit", profile.protocol.commit)]

@@ -12,7 +12,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 
-use crate::bus::Bus;
+use crate::bus::{Bus, SecondMaster};
 use crate::device::{Device, Overrides};
 use crate::frame::{Address, LineSettings};
 use crate::profile::Profile;
@@ -56,9 +56,12 @@ pub fn own_profile(body: &str) -> Device {
     Device::new(Arc::new(profile), None, &Overrides::default()).unwrap()
 }
 
-/// A fixed seed, so that a run can be repeated.
+/// A fixed seed, so that a run can be repeated. `RTUCTL_SEED=N` gives a run with that seed, and
+/// with a hundred times the cases.
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
-    let rng_seed = proptest::test_runner::RngSeed::Fixed(0x485);
+    let asked = std::env::var("RTUCTL_SEED").ok().map(|seed| seed.parse().unwrap());
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(asked.unwrap_or(0x485));
+    let cases = if asked.is_some() { cases * 100 } else { cases };
     proptest::test_runner::Config {
         cases,
         rng_seed,
@@ -127,6 +130,10 @@ impl FakeLine {
     }
 
     pub fn bus(&self) -> Bus {
+        self.bus_for(SecondMaster::GiveWay)
+    }
+
+    pub fn bus_for(&self, second_master: SecondMaster) -> Bus {
         let name =
             self.state.lock().unwrap().gateway.map_or("fake", Gateway::port).parse().unwrap();
         let port = Port {
@@ -134,7 +141,7 @@ impl FakeLine {
             endpoint: Endpoint::Local(Arc::new(self.clone())),
             turn_request: Default::default(),
         };
-        Bus::new(port, Arc::default())
+        Bus::new(port, second_master, Arc::default())
     }
 
     pub fn requests(&self) -> Vec<Vec<u8>> {

@@ -7,6 +7,11 @@ pub fn spaced(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")
 }
 
+/// The same, cut short for a message.
+pub fn shortened(bytes: &[u8]) -> String {
+    spaced(&bytes[..bytes.len().min(64)]) + if bytes.len() > 64 { " ..." } else { "" }
+}
+
 /// Reads `01 03`, `0103`, `0x01,0x03`, `\x01\x03`, `[01][03]` and `<01><03>`.
 pub fn parse(text: &str) -> Result<Vec<u8>> {
     let chars: Vec<char> = text.chars().collect();

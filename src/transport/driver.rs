@@ -7,9 +7,9 @@ use tokio_serial::SerialPort;
 use super::adapters::adapters;
 use super::error::PortError;
 use super::node;
-use super::uart::Driver;
 #[cfg(target_os = "linux")]
 use super::uart::Rs485;
+use super::uart::{Direction, Driver};
 use crate::frame::{LineSettings, Parity, StopBits};
 
 pub struct System {
@@ -18,31 +18,39 @@ pub struct System {
     port: Box<dyn SerialPort>,
     #[cfg(unix)]
     pub data: super::terminal::Terminal,
-    /// The port's modes as they were found.
     #[cfg(unix)]
-    found: Option<rustix::termios::Termios>,
+    pub modes: super::modes::Modes,
     #[cfg(not(unix))]
     pub port: tokio_serial::SerialStream,
     /// A pseudo-terminal. Linux drops its parity, and macOS refuses to set its rate.
-    pseudo: bool,
+    pub pseudo: bool,
     /// A USB driver tells of its UART only as of its last status packet.
     #[cfg(target_os = "linux")]
     usb: bool,
 }
 
 impl System {
-    pub fn open(name: &str, settings: LineSettings) -> Result<Self, PortError> {
+    #[cfg_attr(not(unix), allow(unused_variables))]
+    pub fn open(
+        name: &str,
+        settings: LineSettings,
+        direction: Direction,
+    ) -> Result<Self, PortError> {
         #[cfg(unix)]
         let fd = open_plainly(name)?;
         #[cfg(unix)]
-        let found = rustix::termios::tcgetattr(&fd).ok();
+        let unusable = |cause: io::Error| PortError::Unusable(name.into(), cause.to_string());
+        #[cfg(unix)]
+        let mut modes = super::modes::Modes::take_over(&fd, direction).map_err(unusable)?;
         let pseudo = node::is_pseudo_terminal(name);
         // The async wrapper adds the `\\.\` itself.
         let path = if cfg!(windows) { name.trim_start_matches(r"\\.\") } else { name };
         let baud = if cfg!(target_os = "macos") && pseudo { 0 } else { settings.baud.get() };
         let builder = tokio_serial::new(path, baud).stop_bits(stop_bits(settings));
+        // TIOCEXCL would outlive a killed process, if anything else has the port open. Without it
+        // the library takes a shared lock, which still keeps out programs that want the port alone.
         #[cfg(unix)]
-        let port = builder.parity(parity(settings)).open();
+        let port = builder.parity(parity(settings)).exclusive(false).open();
         // The wrapper reopens the port with the settings that it reads back, and some virtual ports
         // do not report their parity. So that is set afterwards, and last.
         #[cfg(not(unix))]
@@ -50,16 +58,13 @@ impl System {
             .and_then(|mut port| port.set_parity(parity(settings)).map(|()| port));
         let port = port.map_err(|cause| refusal(name, &cause))?;
         #[cfg(unix)]
-        if pseudo {
-            // There the claim would outlive a killed process. The file lock still keeps others out.
-            let _ = rustix::termios::ioctl_tiocnxcl(&fd);
-        }
+        modes.remember(&fd).map_err(unusable)?;
         Ok(Self {
             port,
             #[cfg(unix)]
             data: super::terminal::Terminal::new(fd, false),
             #[cfg(unix)]
-            found,
+            modes,
             pseudo,
             #[cfg(target_os = "linux")]
             usb: node::is_usb(name),
@@ -70,11 +75,7 @@ impl System {
 #[cfg(unix)]
 impl Drop for System {
     fn drop(&mut self) {
-        use rustix::termios::{OptionalActions, tcsetattr};
-        let _ = self
-            .found
-            .as_ref()
-            .map(|found| tcsetattr(self.data.fd(), OptionalActions::Drain, found));
+        self.modes.put_back(self.data.fd());
     }
 }
 
@@ -85,15 +86,24 @@ impl Driver for System {
             self.port.set_stop_bits(stop_bits(settings))?;
             self.port.set_parity(parity(settings))?;
         }
+        #[cfg(unix)]
+        self.modes.remember(self.data.fd())?;
         Ok(())
     }
 
+    /// Windows refuses settings that it cannot apply, and its virtual ports misreport their parity.
     fn applied(&mut self) -> Option<LineSettings> {
-        if self.pseudo {
+        if self.pseudo || cfg!(windows) {
             return None;
         }
+        let baud = self.port.baud_rate().ok()?;
+        // Linux reports the rate that was asked for, even where the nearest divisor is far off.
+        #[cfg(target_os = "linux")]
+        let baud = super::ioctl::baud_base(self.data.fd())
+            .filter(|_| !self.usb)
+            .map_or(baud, |base| super::uart::divided(base, baud));
         Some(LineSettings {
-            baud: self.port.baud_rate().ok()?.to_string().parse().ok()?,
+            baud: baud.to_string().parse().ok()?,
             parity: self.port.parity().ok()?.to_string().parse().ok()?,
             stop_bits: u8::from(self.port.stop_bits().ok()?).to_string().parse().ok()?,
         })
@@ -140,7 +150,7 @@ impl Driver for System {
 /// A plain handle, which tells why a port cannot be had before any setting is touched.
 #[cfg(unix)]
 fn open_plainly(name: &str) -> Result<std::os::fd::OwnedFd, PortError> {
-    use rustix::fs::{Mode, OFlags};
+    use rustix::fs::{FlockOperation, Mode, OFlags, flock};
     use rustix::io::Errno;
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
     let fd = rustix::fs::open(name, flags, Mode::empty()).map_err(|cause| match cause {
@@ -156,6 +166,10 @@ fn open_plainly(name: &str) -> Result<std::os::fd::OwnedFd, PortError> {
     if super::ioctl::is_claimed(&fd) {
         return Err(PortError::Busy(name.into()));
     }
+    if flock(&fd, FlockOperation::NonBlockingLockExclusive) == Err(Errno::WOULDBLOCK) {
+        return Err(PortError::Busy(name.into()));
+    }
+    let _ = flock(&fd, FlockOperation::Unlock);
     Ok(fd)
 }
 

@@ -1,7 +1,7 @@
 //! Why a port cannot be used, and what to do about it.
 
 use super::adapters::{adapters, other_users};
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Reason};
 use crate::text::{did_you_mean, list};
 
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -25,9 +25,23 @@ pub enum PortError {
     Lost(String, String),
     #[error("lost port {0}: it hangs up without a reply")]
     TurnedAway(String),
+    #[error("port {0} cannot take these line settings: {1}")]
+    Unsupported(String, String),
+    /// With what was heard of it.
+    #[error("another master is on {0}: {1}")]
+    OtherMaster(String, String),
 }
 
 impl PortError {
+    /// For a failure to change the line settings.
+    pub(super) fn of_settings(name: &str, cause: &std::io::Error) -> Self {
+        let is_unsupported = cause.kind() == std::io::ErrorKind::Unsupported;
+        (if is_unsupported { Self::Unsupported } else { Self::Lost })(
+            name.into(),
+            cause.to_string(),
+        )
+    }
+
     fn help(&self) -> String {
         match self {
             Self::Missing(name) => {
@@ -52,6 +66,11 @@ impl PortError {
             Self::Unreachable(..) => {
                 "check the gateway's address and port, and that it takes another client. --timeout gives it longer.".into()
             }
+            Self::Unsupported(..) => "use a USB adapter, or on a Raspberry Pi /dev/ttyAMA0.".into(),
+            Self::OtherMaster(name, _) => format!(
+                "a line takes one master, so rtuctl sends nothing while it hears another. `rtuctl sniff -p {}` shows its traffic. Disconnect it, or add --second-master to send between its requests. Two devices on one address can look like this too.",
+                crate::text::shell_word(name)
+            ),
             Self::Lost(..) => "check the adapter's cable, or the gateway's network.".into(),
             Self::TurnedAway(_) => "it may have all the clients that it takes, so close the others. Also check its kind: tcp:// is Modbus TCP, and rtu-tcp:// a plain converter.".into(),
         }
@@ -81,6 +100,11 @@ fn likely_meant(name: &str) -> Vec<String> {
 
 impl From<PortError> for Error {
     fn from(error: PortError) -> Self {
-        Self::new(ErrorKind::Port, error.to_string()).with_help(error.help())
+        let reason = match error {
+            PortError::Held(..) | PortError::Busy(_) => Reason::LineHeld,
+            PortError::OtherMaster(..) => Reason::OtherMaster,
+            _ => Reason::PortDown,
+        };
+        Self::new(ErrorKind::Port, error.to_string()).with_help(error.help()).because(reason)
     }
 }

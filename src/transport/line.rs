@@ -28,8 +28,12 @@ pub trait Stream: Send {
         Ok(())
     }
 
-    /// What the driver made of the settings, if that is something else.
-    fn mismatch(&self) -> Option<&str> {
+    /// Sets the port again if another program has changed its settings.
+    fn reassert(&mut self, _settings: LineSettings) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn spare_handle(&self) -> Option<SpareHandle> {
         None
     }
 
@@ -50,12 +54,31 @@ impl<T: Bytes> Stream for T {
     }
 }
 
+/// Keeps a Unix port open and unused, since its last close drops DTR, which powers some converters.
+pub struct SpareHandle(#[cfg(unix)] pub(super) std::sync::Arc<std::os::fd::OwnedFd>);
+
+impl SpareHandle {
+    pub fn is_gone(&self) -> bool {
+        #[cfg(unix)]
+        return rustix::termios::tcgetattr(&self.0).is_err();
+        #[cfg(not(unix))]
+        true
+    }
+}
+
 /// Neither kind ever ends a wait early.
 #[derive(Debug, Clone, Copy)]
 pub enum Deadline {
     Loose(Instant),
     /// Worth a little processor time to meet exactly, as the end of a silence is.
     Sharp(Instant),
+}
+
+impl Deadline {
+    pub fn at(self) -> Instant {
+        let (Self::Loose(at) | Self::Sharp(at)) = self;
+        at
+    }
 }
 
 pub struct Line {
@@ -80,19 +103,17 @@ impl Line {
         self.settings
     }
 
-    pub fn mismatch(&self) -> Option<&str> {
-        self.stream.mismatch()
+    pub fn spare_handle(&self) -> Option<SpareHandle> {
+        self.stream.spare_handle()
     }
 
     pub fn configure(&mut self, settings: LineSettings) -> Result<(), PortError> {
-        if settings != self.settings {
-            self.stream.configure(settings).map_err(|cause| self.lost(cause))?;
-            self.settings = settings;
-        }
-        Ok(())
+        self.settings = settings;
+        self.stream.configure(settings).map_err(|cause| PortError::of_settings(&self.name, &cause))
     }
 
     pub async fn send(&mut self, bytes: &[u8]) -> Result<(), PortError> {
+        self.stream.reassert(self.settings).map_err(|cause| self.lost(cause))?;
         let switched = self.stream.drive(true).map_err(|cause| self.lost(cause))?;
         let done_at = Instant::now() + self.settings.time_for(bytes.len());
         let written = tokio::time::timeout(STUCK, self.stream.bytes().write_all(bytes)).await;
@@ -109,7 +130,7 @@ impl Line {
         into: &mut [u8],
         deadline: Deadline,
     ) -> Result<usize, PortError> {
-        let (Deadline::Loose(at) | Deadline::Sharp(at)) = deadline;
+        let at = deadline.at();
         let Self { stream, alarm, .. } = self;
         let expiry = async {
             if at <= Instant::now() {

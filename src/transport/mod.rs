@@ -8,6 +8,8 @@ mod error;
 #[cfg(target_os = "linux")]
 mod ioctl;
 mod line;
+#[cfg(unix)]
+mod modes;
 mod node;
 mod port;
 #[cfg(unix)]
@@ -25,9 +27,9 @@ mod uart_tests;
 mod watch;
 
 pub use adapters::{Adapter, adapters, other_users};
-pub use claim::{Claim, Lane};
+pub use claim::Claim;
 pub use error::PortError;
-pub use line::{Bytes, Deadline, Line, Stream};
+pub use line::{Bytes, Deadline, Line, SpareHandle, Stream};
 #[cfg(test)]
 pub use port::Endpoint;
 pub use port::{LocalPort, Port, PortName};

@@ -85,7 +85,8 @@ pub trait LocalPort: Send + Sync {
 
 #[derive(Clone)]
 pub enum Endpoint {
-    Serial(Direction),
+    /// With the path to open.
+    Serial(String, Direction),
     Socket(HostPort),
     Local(Arc<dyn LocalPort>),
 }
@@ -106,18 +107,25 @@ impl Port {
         demo: impl FnOnce() -> Result<Arc<dyn LocalPort>>,
     ) -> Result<Self> {
         let endpoint = match &name {
-            PortName::Serial(_) => Endpoint::Serial(direction),
+            PortName::Serial(path) => Endpoint::Serial(path.clone(), direction),
             PortName::RtuOverTcp(at) | PortName::ModbusTcp(at) => Endpoint::Socket(at.clone()),
             PortName::Demo => Endpoint::Local(demo()?),
         };
         Ok(Self { name, endpoint, turn_request: TurnRequest::default() })
     }
 
+    /// From now on, finds the adapter again even if it comes back under another name.
+    pub fn follow_adapter(&mut self) {
+        if let Endpoint::Serial(path, _) = &mut self.endpoint {
+            *path = lasting_name(path);
+        }
+    }
+
     /// Tells a pseudo-terminal from an earlier one of its number. An adapter has no such mark: its
     /// node differs from one container to the next, and after a replug it may be on the same line.
-    pub fn birth(&self) -> Option<i64> {
+    pub(super) fn created_at(&self) -> Option<i64> {
         #[cfg(unix)]
-        if let (Endpoint::Serial(_), PortName::Serial(name)) = (&self.endpoint, &self.name)
+        if let Endpoint::Serial(name, _) = &self.endpoint
             && super::node::is_pseudo_terminal(name)
         {
             use std::os::unix::fs::MetadataExt;

@@ -11,8 +11,10 @@ use crate::frame::LineSettings;
 pub struct Serial(Uart<System>);
 
 pub fn open(name: &str, settings: LineSettings, direction: Direction) -> Result<Serial, PortError> {
-    let uart = Uart::new(System::open(name, settings)?, settings, direction);
-    uart.map(Serial).map_err(|cause| PortError::NoDirection(name.into(), cause.to_string()))
+    let uart = Uart::new(System::open(name, settings, direction)?, direction);
+    let mut uart = uart.map_err(|cause| PortError::NoDirection(name.into(), cause.to_string()))?;
+    uart.check(settings).map_err(|cause| PortError::of_settings(name, &cause))?;
+    Ok(Serial(uart))
 }
 
 impl Stream for Serial {
@@ -36,8 +38,24 @@ impl Stream for Serial {
         self.0.configure(settings)
     }
 
-    fn mismatch(&self) -> Option<&str> {
-        self.0.mismatch.as_deref()
+    #[cfg(unix)]
+    fn reassert(&mut self, settings: LineSettings) -> io::Result<()> {
+        static WARNED: std::sync::Once = std::sync::Once::new();
+        if self.0.driver.modes.reassert(self.0.driver.data.fd())? {
+            WARNED.call_once(|| {
+                tracing::warn!(
+                    "another program changed the port's settings, so they were set again"
+                )
+            });
+            self.configure(settings)?;
+        }
+        Ok(())
+    }
+
+    #[cfg(unix)]
+    fn spare_handle(&self) -> Option<super::line::SpareHandle> {
+        let System { data, pseudo, .. } = &self.0.driver;
+        (!pseudo).then(|| super::line::SpareHandle(data.fd().clone()))
     }
 
     fn drive(&mut self, on: bool) -> io::Result<bool> {

@@ -23,7 +23,7 @@ impl Terminal {
         Self { watched: None, fd: Arc::new(fd), lossy }
     }
 
-    pub fn fd(&self) -> &OwnedFd {
+    pub fn fd(&self) -> &Arc<OwnedFd> {
         &self.fd
     }
 

@@ -32,16 +32,6 @@ impl TurnGate {
         self.0.write().await
     }
 
-    pub(super) async fn closing(&self) {
-        while self.pass().is_some() {
-            tokio::time::sleep(RENEW_EVERY).await;
-        }
-    }
-
-    pub(super) async fn reopened(&self) {
-        drop(self.0.read().await);
-    }
-
     fn pass(&self) -> Option<OwnedRwLockReadGuard<()>> {
         Arc::clone(&self.0).try_read_owned().ok()
     }
@@ -132,6 +122,12 @@ impl Turn {
                 && let Ok(files) = open_files(&self.key)
             {
                 [self.lock, self.queue, self.note] = files;
+            }
+            if self.gate.pass().is_none() {
+                // This process is about to be suspended, and that time is no waiting.
+                let closed = Instant::now();
+                drop(self.gate.0.read().await);
+                give_up += closed.elapsed();
             }
             let waiters = self.waiters();
             let mut ahead = waiters.iter().take_while(|waiter| waiter.id != self.id);

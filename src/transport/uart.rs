@@ -51,6 +51,12 @@ pub trait Driver: Send {
     }
 }
 
+/// The rate that a UART really runs at when asked for `rate`, if it divides a clock of `base` baud.
+#[cfg(any(target_os = "linux", test))]
+pub fn divided(base: u32, rate: u32) -> u32 {
+    if (1..=base).contains(&rate) { base / ((base + rate / 2) / rate) } else { rate }
+}
+
 fn only_linux() -> io::Error {
     io::Error::new(io::ErrorKind::Unsupported, "only Linux offers this")
 }
@@ -62,20 +68,17 @@ pub struct Uart<D: Driver> {
     rts_to_send: Option<bool>,
     lowered_latency: bool,
     old_rs485: Option<Rs485>,
-    /// What the driver made of the last settings, if that is something else.
-    pub mismatch: Option<String>,
 }
 
 impl<D: Driver> Uart<D> {
-    /// `driver` has been given `settings`. An error means that `direction` cannot be had.
-    pub fn new(driver: D, settings: LineSettings, direction: Direction) -> io::Result<Self> {
+    /// An error means that `direction` cannot be had.
+    pub fn new(driver: D, direction: Direction) -> io::Result<Self> {
         let rts_to_send = match direction {
             Direction::Rts => Some(true),
             Direction::RtsInverted => Some(false),
             Direction::Off | Direction::Kernel => None,
         };
-        let mut uart =
-            Self { driver, rts_to_send, lowered_latency: false, old_rs485: None, mismatch: None };
+        let mut uart = Self { driver, rts_to_send, lowered_latency: false, old_rs485: None };
         rts_to_send.map_or(Ok(()), |level| uart.driver.set_rts(!level))?;
         if direction == Direction::Kernel {
             // Any polarity and delays that the board set are kept.
@@ -88,25 +91,25 @@ impl<D: Driver> Uart<D> {
         // Some converters draw their power from DTR. A port that has none does without.
         let _ = uart.driver.raise_dtr();
         uart.lowered_latency = uart.driver.swap_low_latency(true).is_ok_and(|was_low| !was_low);
-        uart.read_back(settings);
         Ok(uart)
     }
 
     pub fn configure(&mut self, settings: LineSettings) -> io::Result<()> {
-        self.driver.apply(settings).map(|()| self.read_back(settings))
+        self.driver.apply(settings).and_then(|()| self.check(settings))
     }
 
     /// A driver drops what its hardware lacks without a word, as the Raspberry Pi's mini UART does.
-    fn read_back(&mut self, wanted: LineSettings) {
+    /// A request would then reach whichever device has the settings that it fell back on.
+    pub fn check(&mut self, wanted: LineSettings) -> io::Result<()> {
         // A divisor seldom gives a rate exactly, and a receiver forgives 2 %.
         let differs = |got: &LineSettings| {
             got.parity != wanted.parity
                 || got.baud.get().abs_diff(wanted.baud.get()) * 50 > wanted.baud.get()
         };
-        self.mismatch = self.driver.applied().filter(differs).map(|got| {
-            let what = if got.parity == wanted.parity { "baud rate" } else { "parity" };
-            format!("the port's driver dropped the {what}: it runs at {got}, not {wanted}")
-        });
+        let Some(got) = self.driver.applied().filter(differs) else { return Ok(()) };
+        let what = if got.parity == wanted.parity { "baud rate" } else { "parity" };
+        let cause = format!("its driver dropped the {what}, and would run at {got}, not {wanted}");
+        Err(io::Error::new(io::ErrorKind::Unsupported, cause))
     }
 
     /// Turns the RS485 driver on or off, and says whether that is this program's job. It is turned

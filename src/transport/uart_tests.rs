@@ -80,7 +80,7 @@ fn what_is_changed_on_a_port_is_put_back() {
             ..Chip::default()
         };
         let before = fake.chip().clone();
-        let uart = Uart::new(fake.clone(), LineSettings::default(), Direction::Kernel).unwrap();
+        let uart = Uart::new(fake.clone(), Direction::Kernel).unwrap();
         let during = fake.chip().clone();
         assert_eq!(
             (during.low_latency, &during.rs485[..2], during.calls),
@@ -92,11 +92,24 @@ fn what_is_changed_on_a_port_is_put_back() {
 }
 
 #[test]
-fn dropped_parity_is_noticed() {
-    let mut uart = Uart::new(Fake::default(), LineSettings::default(), Direction::Off).unwrap();
-    assert_eq!(uart.mismatch, None);
-    uart.configure(LineSettings { parity: Parity::Even, ..LineSettings::default() }).unwrap();
-    assert!(uart.mismatch.as_ref().unwrap().contains("parity: it runs at 9600 8N1, not 9600 8E1"));
+fn dropped_parity_is_refused() {
+    let mut uart = Uart::new(Fake::default(), Direction::Off).unwrap();
+    uart.configure(LineSettings::default()).unwrap();
+    let dropped = uart.configure(LineSettings { parity: Parity::Even, ..LineSettings::default() });
+    assert!(
+        dropped
+            .unwrap_err()
+            .to_string()
+            .contains("parity, and would run at 9600 8N1, not 9600 8E1")
+    );
+}
+
+#[test]
+fn a_plain_uart_runs_at_the_nearest_whole_divisor_of_its_clock() {
+    // A PC's 16550 has a clock of 115200 baud.
+    let rates =
+        [9600, 14400, 76800, 100_000, 230_400].map(|rate| super::uart::divided(115_200, rate));
+    assert_eq!(rates, [9600, 14400, 57600, 115_200, 230_400]);
 }
 
 #[test]
@@ -105,7 +118,7 @@ fn rts_is_released_as_soon_as_the_uart_is_empty() {
         [(Some(0), ["rts high", "empty", "rts low"]), (None, ["rts high", "drain", "rts low"])]
     {
         let fake = Fake::default();
-        let mut uart = Uart::new(fake.clone(), LineSettings::default(), Direction::Rts).unwrap();
+        let mut uart = Uart::new(fake.clone(), Direction::Rts).unwrap();
         *fake.chip() = Chip { sending_for, ..Chip::default() };
         assert!(uart.drive(true).unwrap() && uart.drive(false).unwrap());
         assert_eq!(fake.chip().calls.clone(), calls);

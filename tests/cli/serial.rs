@@ -130,3 +130,39 @@ fn a_reply_that_one_command_gave_up_on_is_not_taken_by_the_next() {
             .says(expected);
     }
 }
+
+#[test]
+fn a_poll_sets_the_port_again_after_another_program_has() {
+    use rustix::termios::{LocalModes, OptionalActions, tcgetattr, tcsetattr};
+    let desk = Desk::new();
+    let (_simulator, port) = desk.simulate("-d kiltech");
+    let mut poll = desk.start(&format!("-p {port} -d kiltech poll mode --interval 300ms -f json"));
+    poll.record(false);
+    let flags = rustix::fs::OFlags::RDWR | rustix::fs::OFlags::NOCTTY;
+    let other = rustix::fs::open(&port, flags, rustix::fs::Mode::empty()).unwrap();
+    let mut modes = tcgetattr(&other).unwrap();
+    modes.set_speed(115_200).unwrap();
+    modes.local_modes |= LocalModes::ICANON;
+    tcsetattr(&other, OptionalActions::Now, &modes).unwrap();
+    for _ in 0..3 {
+        poll.record(false);
+    }
+    kill_process(Pid::from_child(&poll.child), Signal::TERM).unwrap();
+    poll.wait().exits(0).says("another program changed the port's settings");
+}
+
+#[test]
+fn echo_and_flow_control_stay_off_and_the_other_modes_are_put_back() {
+    use rustix::termios::{InputModes, LocalModes, tcgetattr};
+    let (_screen, terminal) = crate::support::pseudo_terminal();
+    let name = rustix::termios::ttyname(&terminal, Vec::new()).unwrap();
+    let before = tcgetattr(&terminal).unwrap();
+    assert!(before.local_modes.contains(LocalModes::ECHO | LocalModes::ICANON));
+    Desk::new()
+        .run(&format!("-p {} -b 1200 sniff --duration 10ms", name.to_str().unwrap()))
+        .exits(0);
+    let after = tcgetattr(&terminal).unwrap();
+    assert_eq!(after.local_modes, before.local_modes - LocalModes::ECHO);
+    assert_eq!(after.input_modes, before.input_modes - InputModes::IXON);
+    assert_eq!(after.output_speed(), before.output_speed());
+}

@@ -139,41 +139,6 @@ fn one_signal_ends_a_poll_whose_terminal_has_stalled() {
     assert!(poll.child.wait().unwrap().success());
 }
 
-/// A simulated Modbus TCP server, its port, and a frozen poll that has the turn at unit 2.
-fn server_held_at_one_unit(desk: &Desk) -> (Running, String, Running) {
-    let (simulator, port) = desk.simulate("--instant --listen tcp://:0");
-    let mut poll =
-        desk.start(&format!("-p {port} -d ascon-y39 -a 2 --gap 0s poll --interval 1h -f json"));
-    poll.record(false);
-    kill_process(Pid::from_child(&poll.child), Signal::STOP).unwrap();
-    (simulator, port, poll)
-}
-
-#[test]
-fn only_reads_that_need_no_silence_go_beside_another_unit_of_a_modbus_tcp_server() {
-    let desk = Desk::new();
-    let (_simulator, port, _poll) = server_held_at_one_unit(&desk);
-    let run = |line: &str| desk.run(&format!("-p {port} --wait 200ms {line}"));
-    run("-d easystart --gap 0s read").exits(0);
-    for line in ["-a 2 raw read holding 0x2803", "-d easystart read", "-a 3 raw write holding 0 1"]
-    {
-        run(line).exits(3).says("rtuctl poll");
-    }
-}
-
-#[test]
-fn a_poll_that_is_suspended_while_it_waits_for_the_whole_server_keeps_no_part_of_it() {
-    let desk = Desk::new();
-    let (_simulator, port, _poll) = server_held_at_one_unit(&desk);
-    let waiting = start_as_job(&desk, &format!("-p {port} -d easystart poll"));
-    let read = || desk.run(&format!("-p {port} -d easystart --gap 0s read --wait 200ms"));
-    while read().code == 0 {}
-    // It takes the free lanes at once, also those past the one that it waits for.
-    desk.run(&format!("-p {port} -a 9 raw read holding 0 --wait 50ms")).exits(3);
-    suspend(&waiting);
-    read().exits(0);
-}
-
 fn ask(client: &mut TcpStream, pdu: &[u8]) -> Option<Vec<u8>> {
     send(client, pdu).and_then(|()| receive(client))
 }
@@ -191,14 +156,16 @@ fn receive(client: &mut TcpStream) -> Option<Vec<u8>> {
 }
 
 #[test]
-fn serve_gives_up_a_stale_write_at_once_and_frees_the_other_units() {
+fn serve_gives_up_a_stale_write_at_once() {
     let desk = Desk::new();
-    let (_simulator, port, _poll) = server_held_at_one_unit(&desk);
+    let (_simulator, port) = desk.simulate("--instant --listen tcp://:0");
     let mut serve =
         desk.start(&format!("-p {port} serve --listen tcp://:0 --allow-writes --wait 20s"));
     let mut client = TcpStream::connect(serve.line().replace("tcp://", "")).unwrap();
+    let mut poll = desk.start(&format!("-p {port} -d ascon-y39 -a 2 poll --interval 1h -f json"));
+    poll.record(false);
+    kill_process(Pid::from_child(&poll.child), Signal::STOP).unwrap();
     assert_eq!(ask(&mut client, &[6, 0, 4, 0, 80]), Some(vec![0x86, 6]));
-    desk.run(&format!("-p {port} -d easystart --gap 0s read --wait 2s")).exits(0);
 }
 
 #[test]

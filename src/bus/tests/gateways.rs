@@ -27,7 +27,10 @@ async fn a_dead_unit_is_no_device_and_fails_no_neighbour() {
     );
     let mut bus = line.behind(Some(Gateway::MBUSD)).bus();
     let dead = read(&mut bus, &Target { address: Address(2), ..target() }, holding(5, 1)).await;
-    assert_eq!(dead, Err(BusError::NoReply { reply_error: ReplyError::GatewayGaveUp, tries: 1 }));
+    assert!(matches!(
+        dead,
+        Err(BusError::NoReply { reply_error: ReplyError::GatewayGaveUp, tries: 1, .. })
+    ));
     assert_eq!(
         read(&mut bus, &Target { retries: 0, ..target() }, holding(5, 1)).await,
         Ok(vec![0, 5])

@@ -14,8 +14,7 @@ async fn a_pause_inside_a_reply_does_not_end_it() {
 #[tokio::test(start_paused = true)]
 async fn echo_stray_bytes_and_strangers_cost_no_retry() {
     let stranger = sealed(&hex("09 03 08 11 11 22 22 33 33 44 44"));
-    let too_short = sealed(&hex("01 03 02 55 55"));
-    for before in [vec![], vec![0], vec![1, 3], stranger, too_short] {
+    for before in [vec![], vec![0], vec![1, 3], stranger] {
         for echo in [false, true] {
             let before = before.clone();
             let line =
@@ -254,4 +253,16 @@ async fn a_busy_device_is_asked_again_for_as_long_as_the_timeout() {
         read(&mut busy_for(1).bus(), &own_meaning, span).await,
         Err(BusError::Refused(..))
     ));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_dead_device_is_asked_only_what_is_wanted() {
+    for gateway in Gateway::PLAIN {
+        let line = line(|_, _| Vec::new()).behind(gateway);
+        let mut bus = line.bus();
+        for _ in 0..5 {
+            assert!(read(&mut bus, &target(), holding(0x200, 4)).await.is_err());
+        }
+        assert!(line.requests().iter().all(|request| request[1..3] == [3, 2]));
+    }
 }

@@ -1,7 +1,9 @@
 mod gateways;
 mod line;
-mod policy;
+mod other_master;
+mod properties;
 mod transcripts;
+mod world;
 
 use tokio::time::Instant;
 
@@ -59,7 +61,7 @@ async fn reads_right(line: &FakeLine) {
 
 async fn error_on(line: &FakeLine) -> ReplyError {
     match read(&mut line.bus(), &target(), holding(0x200, 4)).await {
-        Err(BusError::NoReply { reply_error, tries: 3 }) => reply_error,
+        Err(BusError::NoReply { reply_error, tries: 3, .. }) => reply_error,
         other => panic!("{other:?}"),
     }
 }

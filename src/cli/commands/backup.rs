@@ -59,7 +59,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         Subject { device: &device, port: Some(link.bus.port()), address: device.target.address };
     let settings = counted(count, "setting", "settings");
     session.show(&subject.head(backups::saved(&settings, &args.file), console::style()))?;
-    Exit::unless(device.refusal())
+    Exit::unless(device.failure())
 }
 
 /// The device is the file's own kind, unless the user names one, and has the file's options.
@@ -112,6 +112,6 @@ pub async fn diff(args: DiffArgs, session: &Session) -> Result<Exit> {
         backup.assignments.len(),
         console::style(),
     ))?;
-    device.refusal().map_or(Ok(()), Err)?;
+    device.failure().map_or(Ok(()), Err)?;
     Ok(if found.is_empty() { Exit::Done } else { Exit::Found })
 }

@@ -88,7 +88,7 @@ async fn examine(device: &mut Device, bus: &mut Bus, args: &Args) -> Record {
             // What is active has been seen, and is shown.
             Err(error) => {
                 report.unread.push(("history".into(), error.to_string()));
-                record.refusal = Some(error);
+                record.failure = Some(error);
             }
         }
     }

@@ -75,7 +75,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             .for_each(|hint| console::note(hint));
     }
     session.show(&backups::saved("the report", &args.file))?;
-    Exit::unless(failure.or(report.visit.and_then(|visit| visit.device.refusal())))
+    Exit::unless(failure.or(report.visit.and_then(|visit| visit.device.failure())))
 }
 
 fn recording(args: &Args, path: &Path, session: &Session) -> Result<(Timeline, Vec<Chart>)> {

@@ -11,7 +11,7 @@ use crate::cli::session::{Purpose, Session};
 use crate::device::Device;
 use crate::device::change::{Goal, Mode, Outcome};
 use crate::error::{Error, Result};
-use crate::frame::{Address, Dialect};
+use crate::frame::{Address, BaudAndParity};
 use crate::output::view::writes;
 use crate::text::file::{self, Existing};
 
@@ -81,11 +81,11 @@ async fn check_origin_is_gone(
     link: &mut Link,
     device: &Device,
     origin: Address,
-    dialect: Option<Dialect>,
+    dialect: Option<BaudAndParity>,
 ) -> Result<()> {
     let (usual, line) = device.place();
-    let other =
-        dialect.filter(|dialect| *dialect != line.dialect() && !link.bus.port().is_gateway());
+    let other = dialect
+        .filter(|dialect| *dialect != line.baud_and_parity() && !link.bus.port().is_gateway());
     let other = other.map(|(baud, parity)| device.profile.line.settings_for(baud, parity));
     for place in other
         .into_iter()

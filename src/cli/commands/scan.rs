@@ -162,7 +162,10 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             "Leave out what narrows the scan, and for a slow device add --timeout {patient}. \
              rtuctl does not speak Modbus ASCII: set such a device to RTU."
         );
-        let help = [vec![first.to_owned(), more], link.bus.suspicions()].concat().join(" ");
+        let help = Vec::from_iter(
+            [first.to_owned(), more].into_iter().chain(crate::device::other_programs(&name)),
+        )
+        .join(" ");
         return Err(Error::new(ErrorKind::Timeout, "no device found").with_help(help));
     }
     console::tell(&format!("{} found\n", counted(finds.len(), "device", "devices")));

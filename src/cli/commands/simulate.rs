@@ -81,7 +81,9 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
                 bench.paced = false;
                 let port = session.port(name.clone(), session.direction(), &[], false)?;
                 let (line, _claim) = session.hold(&port, settings).await?;
-                bench.devices().retain(|device| device.line.dialect() == settings.dialect());
+                bench
+                    .devices()
+                    .retain(|device| device.line.baud_and_parity() == settings.baud_and_parity());
                 announce(&bench, &name.to_string())?;
                 Ok(bench.serve(line, |_| true).await?)
             }

@@ -107,7 +107,7 @@ fn tune(devices: &mut Vec<Device>, flags: &Overrides) -> LineSettings {
         return flags.line(devices.first().map(|device| &*device.profile));
     };
     let before = devices.len();
-    devices.retain(|device| device.target.line.dialect() == line.dialect());
+    devices.retain(|device| device.target.line.baud_and_parity() == line.baud_and_parity());
     if devices.len() < before {
         console::note(&format!(
             "listening at {line}; --baud and --parity pick the site's other devices"

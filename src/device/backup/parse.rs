@@ -9,7 +9,7 @@ use toml::Spanned;
 use super::scope::{NEWEST_FORMAT, is_restored};
 use crate::device::change::Assignment;
 use crate::error::{Error, Result};
-use crate::frame::{Address, Baud, Dialect, Parity};
+use crate::frame::{Address, Baud, BaudAndParity, Parity};
 use crate::profile::{Form, Point, PointId, Profile, Typed, UnitCase};
 use crate::text::{self, Source};
 
@@ -34,7 +34,7 @@ pub struct Backup {
     pub left_alone: Vec<String>,
     /// Where the device was when it was read.
     pub address: Option<Address>,
-    pub dialect: Option<Dialect>,
+    pub dialect: Option<BaudAndParity>,
     /// What the numbers mean.
     pub options: Vec<(String, String)>,
 }

@@ -31,7 +31,7 @@ impl Device {
         let mut readings = self.read(bus, &[points.clone(), limits.collect()].concat()).await?;
         readings.truncate(points.len());
         let (profile, address) = (&self.profile, self.target.address);
-        let (baud, parity) = self.target.line.dialect();
+        let (baud, parity) = self.target.line.baud_and_parity();
         let line = if bus.port().is_gateway() {
             String::new()
         } else {

@@ -31,7 +31,7 @@ impl Device {
         let profile = Arc::clone(&self.profile);
         let limited = limited_points(&profile);
         self.read_context(bus, assignments, &limited).await?;
-        self.refusal().filter(|_| !rules.restoring).map_or(Ok(()), Err)?;
+        self.failure().filter(|_| !rules.restoring).map_or(Ok(()), Err)?;
 
         let is_lacking = |id: PointId| {
             rules.restoring && self.snapshot.get(id).is_none() && profile[id].is_readable()

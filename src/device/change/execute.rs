@@ -46,7 +46,7 @@ impl Device {
         journal: &Journal,
         stop: &Stop,
     ) -> Report {
-        bus.keep_whole_line();
+        bus.begin_change();
         let writer = Writer::new(self, bus, mode == Mode::DryRun);
         let (waiting, report) = (plan.intents.clone().into(), Report::default());
         let mut executor = Executor { writer, goal, plan, mode, journal, waiting, report };
@@ -222,6 +222,9 @@ impl Executor<'_> {
             self.report.whereabouts = self.writer.whereabouts(&self.report, &self.plan.taken).await;
         }
         self.note_after(failure.is_none());
+        self.report.warnings.append(&mut self.writer.odd_replies);
+        // The change is complete, but the other master may undo it.
+        let failure = failure.or_else(|| self.writer.bus.other_master().map(Error::from));
         // Exit code 2 promises that nothing was written.
         let touched = self.report.touched();
         let failure = failure.map(|failure| match failure.kind() {

@@ -40,7 +40,7 @@ pub enum Goal {
 
 impl Device {
     pub async fn plan(&mut self, bus: &mut Bus, goal: &Goal, journal: &Journal) -> Result<Plan> {
-        bus.keep_whole_line();
+        bus.begin_change();
         let asked = self.place();
         let planned = self.plan_for(bus, goal, journal).await;
         if self.place() == asked

@@ -77,8 +77,8 @@ impl Device {
             && stored.is_some_and(|stored| stored != here);
         plan.route.extend(Some(self.place()).filter(|place| *place != asked));
         for (place, stay) in self.places_ahead(to, &assignments) {
-            let in_sight =
-                !bus.port().is_gateway() || place.1.dialect() == self.target.line.dialect();
+            let in_sight = !bus.port().is_gateway()
+                || place.1.baud_and_parity() == self.target.line.baud_and_parity();
             if !in_sight && stay != Stay::IfCutShort {
                 plan.warnings.push(format!(
                     "the gateway cannot look at {}: make sure that address {} is free there",
@@ -86,7 +86,9 @@ impl Device {
                 ));
             }
             let (address, line) = if in_sight { place } else { (place.0, self.target.line) };
-            if (address, line.dialect()) == (self.target.address, self.target.line.dialect()) {
+            if (address, line.baud_and_parity())
+                == (self.target.address, self.target.line.baud_and_parity())
+            {
                 continue;
             }
             match (self.occupant(bus, (address, line)).await?, stay) {

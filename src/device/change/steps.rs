@@ -9,10 +9,10 @@ use super::plan::{Intent, Place, Set};
 use super::report::{Outcome, Step};
 use super::stop::Stop;
 use super::verdict::{Answer, Evidence, judge};
-use crate::bus::{Bus, BusError, Urgency, WriteError};
+use crate::bus::{Bus, BusError, LastWrite, ReplyError, TURNAROUND, Urgency, WriteError};
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
-use crate::frame::{self, CrcOrder, Exception, Request, Span};
+use crate::frame::{self, Address, CrcOrder, Exception, Request, Span};
 use crate::profile::{Action, Reading};
 
 /// How long a write that was accepted may take to show, unless the timeout is longer.
@@ -35,6 +35,8 @@ pub struct Writer<'a> {
     /// Where the device may be now, the likeliest first.
     pub places: Vec<Place>,
     pub rehearsal: Option<Rehearsal>,
+    /// Replies to writes that were valid frames, and no acknowledgements.
+    pub odd_replies: Vec<String>,
 }
 
 impl<'a> Writer<'a> {
@@ -43,7 +45,7 @@ impl<'a> Writer<'a> {
         let order = bus.crc(&device.target).order();
         let rehearsal =
             dry_run.then(|| Rehearsal { order, frames: Vec::new(), cells: HashMap::new() });
-        Self { device, bus, places, rehearsal }
+        Self { device, bus, places, rehearsal, odd_replies: Vec::new() }
     }
 
     pub fn into_frames(self) -> Option<Vec<Vec<u8>>> {
@@ -163,8 +165,10 @@ impl<'a> Writer<'a> {
             return Ok(Answer::Rehearsed(frame));
         }
         let sent = if broadcasts {
-            bus.broadcast(&device.target, request).await.map(|reply| match reply {
-                Some(reply) if request.is_acknowledged_by(&reply) => Answer::Acknowledged,
+            bus.broadcast(&device.target, request, TURNAROUND).await.map(|reply| match reply {
+                Some((Address::BROADCAST, reply)) if request.is_acknowledged_by(&reply) => {
+                    Answer::Acknowledged
+                }
                 _ => Answer::Broadcast,
             })
         } else if is_echoed {
@@ -173,7 +177,7 @@ impl<'a> Writer<'a> {
             bus.send_once(&device.target, request, urgency).await.map(|_| Answer::Acknowledged)
         };
         let protocol = &device.profile.protocol;
-        let may_be_second = bus.may_have_repeated(&device.target);
+        let may_be_second = bus.last_write(&device.target) == LastWrite::MayBeRepeated;
         sent.or_else(|error| match error {
             WriteError::NotDone(cause @ BusError::Refused(exception, _)) => Ok(match exception {
                 Exception::ACKNOWLEDGE if protocol.is_standard(exception) => Answer::Accepted,
@@ -185,7 +189,17 @@ impl<'a> Writer<'a> {
                 },
             }),
             WriteError::NotDone(cause) => Err(device.explain(bus, cause)),
-            WriteError::Unknown(cause) => Ok(Answer::Missing(device.explain(bus, cause))),
+            WriteError::Unknown(cause) => {
+                // A read-back may settle the outcome, and would then hide what the device said.
+                if let BusError::NoReply {
+                    reply_error: odd @ (ReplyError::WrongShape(_) | ReplyError::OtherAddress(_)),
+                    ..
+                } = &cause
+                {
+                    self.odd_replies.push(format!("after a write, {odd}"));
+                }
+                Ok(Answer::Missing(device.explain(bus, cause)))
+            }
         })
     }
 
@@ -263,7 +277,8 @@ impl<'a> Writer<'a> {
             Some(raw) if *raw == set.raw && same_scale => Evidence::New,
             Some(_) if unchanged => Evidence::Old {
                 mismatch,
-                conclusive: lasting && !self.bus.may_still_write(&self.device.target),
+                conclusive: lasting
+                    && self.bus.last_write(&self.device.target) != LastWrite::MayBeHeld,
             },
             Some(_) => Evidence::Other { mismatch },
         }

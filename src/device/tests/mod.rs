@@ -4,6 +4,7 @@ mod keys;
 mod reading;
 mod rough_lines;
 mod technician;
+mod unanswered;
 mod writing;
 
 use std::sync::Arc;

@@ -164,7 +164,7 @@ async fn a_refused_register_costs_only_its_own_value() {
             missing.map(|reading| chiller.profile[reading.point].span.start()).collect::<Vec<_>>(),
             [refused]
         );
-        assert_eq!(chiller.refusal().unwrap().kind(), ErrorKind::Exception);
+        assert_eq!(chiller.failure().unwrap().kind(), ErrorKind::Exception);
     }
     let (stranger, mut chiller) = (Plant::new([Machine::plain(1, &[])]), device("kiltech", 1));
     let points: Vec<_> = chiller.profile.ids().collect();

@@ -19,7 +19,12 @@ bits = [4]
 kind = 'switch'
 access = 'rw'";
 
-async fn change_on(line: &FakeLine, mut device: Device, words: &str, stop: &Stop) -> Report {
+pub(super) async fn change_on(
+    line: &FakeLine,
+    mut device: Device,
+    words: &str,
+    stop: &Stop,
+) -> Report {
     let (mut bus, goal) = (line.bus(), writing(&device, words, false).unwrap());
     let journal = Journal::within(None, &crate::transport::PortName::Demo);
     let plan = device.plan(&mut bus, &goal, &journal).await.unwrap();
@@ -86,7 +91,7 @@ async fn no_write_begins_after_a_stop_that_came_during_the_reads_before_it() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_refusal_of_what_may_be_a_gateways_repeat_proves_nothing() {
+async fn a_failure_of_what_may_be_a_gateways_repeat_proves_nothing() {
     for (first_is_lost, reads_back, outcome) in [
         (true, false, Outcome::Unknown),
         (true, true, Outcome::Unknown),

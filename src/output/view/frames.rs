@@ -40,6 +40,10 @@ pub fn trace_line(
         Traffic::TcpReply => ('<', explain(Header::SIZE - 1, wrapped, Role::Reply)),
         Traffic::Echo => ('<', "our own echo, skipped".into()),
         Traffic::Late => ('<', "late reply to an earlier request, discarded".into()),
+        Traffic::OtherRequest => {
+            ('<', format!("another master, to {}", explain(0, framed, Role::Request)))
+        }
+        Traffic::OtherReply => ('<', "reply to another master, discarded".into()),
         Traffic::Rejected => ('<', "no reply that was expected, discarded".into()),
     };
     format!("{:10.4} {arrow} {}  ({meaning})", at.as_secs_f64(), hex::spaced(bytes))
