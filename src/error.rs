@@ -36,6 +36,9 @@ pub(crate) enum Reason {
     NeverAnswered,
     #[error("no reply")]
     FellSilent,
+    /// What came may have answered an earlier request.
+    #[error("no reply")]
+    RepliedLate,
     #[error("no valid reply")]
     Garbled,
     /// The device answers other reads, and not this one.

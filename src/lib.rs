@@ -34,6 +34,8 @@ mod frame;
 #[cfg(feature = "cli")]
 mod import;
 #[cfg(feature = "cli")]
+mod monitor;
+#[cfg(feature = "cli")]
 mod output;
 #[cfg(feature = "cli")]
 mod poll;
@@ -43,8 +45,12 @@ mod record;
 #[cfg(feature = "cli")]
 mod scan;
 #[cfg(feature = "cli")]
+mod schedule;
+#[cfg(feature = "cli")]
 mod serve;
 mod sim;
+#[cfg(feature = "cli")]
+mod site;
 #[cfg(feature = "cli")]
 mod sniff;
 #[cfg(test)]

@@ -28,6 +28,8 @@ struct Exchange {
 pub struct Line {
     pub port: String,
     log: Arc<Mutex<Vec<Exchange>>>,
+    /// The addresses of the devices that have lost their power.
+    off: Arc<Mutex<Vec<u8>>>,
     /// Closing it ends the serving thread.
     far: OwnedFd,
 }
@@ -51,10 +53,22 @@ impl Line {
         let mut modes = tcgetattr(&far)?;
         modes.make_raw();
         tcsetattr(&far, OptionalActions::Now, &modes)?;
-        let log = Arc::default();
-        let shared = Arc::clone(&log);
-        std::thread::spawn(move || serve(near.into(), &devices, condition, &shared));
-        Ok(Self { port, log, far })
+        let (log, off) = (Arc::default(), Arc::default());
+        let shared = (Arc::clone(&log), Arc::clone(&off));
+        std::thread::spawn(move || serve(near.into(), &devices, condition, &shared.0, &shared.1));
+        Ok(Self { port, log, off, far })
+    }
+
+    pub fn switch_off(&self, addresses: &[u8]) {
+        self.off.lock().unwrap_or_else(PoisonError::into_inner).extend(addresses);
+    }
+
+    /// Between two answered requests to `address`, or since its last.
+    pub fn longest_unread(&self, address: u8) -> Duration {
+        let log = self.log.lock().unwrap_or_else(PoisonError::into_inner);
+        let own = log.iter().filter(|exchange| exchange.request[0] == address);
+        let times = Vec::from_iter(own.map(|exchange| exchange.came).chain([Instant::now()]));
+        times.windows(2).map(|pair| pair[1] - pair[0]).max().unwrap_or(Duration::MAX)
     }
 
     /// The time from the first request to the last over its floor, the requests, and how many of
@@ -95,6 +109,7 @@ fn serve(
     devices: &[Device],
     condition: Option<Condition>,
     log: &Mutex<Vec<Exchange>>,
+    off: &Mutex<Vec<u8>>,
 ) -> io::Result<()> {
     let (mut request, mut last_byte) = ([0; 256], None::<Instant>);
     loop {
@@ -103,6 +118,9 @@ fn serve(
             &mut request[..if condition.is_some_and(Condition::is_late) { 8 } else { 256 }],
         )?;
         let (came, modes) = (Instant::now(), tcgetattr(&near)?);
+        if off.lock().unwrap_or_else(PoisonError::into_inner).contains(&request[0]) {
+            continue;
+        }
         let odd = modes.control_modes.contains(ControlModes::PARODD);
         let parity = if !modes.input_modes.contains(InputModes::INPCK) {
             'N'

@@ -20,6 +20,8 @@ mod scans;
 #[cfg(target_os = "linux")]
 mod serving;
 #[cfg(target_os = "linux")]
+mod site;
+#[cfg(target_os = "linux")]
 mod speed;
 
 #[cfg(target_os = "linux")]
@@ -27,14 +29,16 @@ fn main() -> std::io::Result<()> {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     type Part = fn() -> std::io::Result<()>;
-    let parts: [(&str, Part); 11] = [
+    let parts: [(&str, Part); 13] = [
         ("floor", speed::floor),
         ("serve", serving::serve),
+        ("site", site::site),
         ("process", speed::process),
         ("idle", polls::idle),
         ("scale", polls::scale),
         ("wide", polls::wide),
         ("record", recordings::record),
+        ("card", recordings::card),
         ("year", recordings::year),
         ("scan", scans::scan),
         ("profile", files::profile),

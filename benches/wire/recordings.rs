@@ -2,7 +2,7 @@
 
 use std::io;
 use std::path::Path;
-use std::process::Stdio;
+use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
 use rusqlite::Connection;
@@ -87,6 +87,51 @@ fn watched(command: &str) -> io::Result<(f64, f64)> {
             None => std::thread::sleep(Duration::from_millis(1)),
         }
     }
+}
+
+/// What the kernel has been given to write to the disk.
+fn bytes_written(poll: &Child) -> io::Result<f64> {
+    let figures = std::fs::read_to_string(format!("/proc/{}/io", poll.id()))?;
+    let written = figures.lines().find_map(|line| line.strip_prefix("write_bytes: ")?.parse().ok());
+    written.ok_or(io::ErrorKind::InvalidData.into())
+}
+
+/// Three polls of ten devices side by side, for ten minutes.
+pub fn card() -> io::Result<()> {
+    // The system's temporary folder may be in memory, where nothing counts as written.
+    let (folder, mut polls) = (tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR"))?, Vec::new());
+    for (name, kind, flush) in [
+        ("steady", Kind::Kiltech, "5s"),
+        ("busy", Kind::Restless, "5s"),
+        ("busy", Kind::Restless, "5m"),
+    ] {
+        let line = Line::new((1..=10).map(|address| Device::new(kind, address)).collect(), false)?;
+        let path = folder.path().join(format!("{name}-{flush}.db"));
+        let command = format!(
+            "rtuctl -p {} -d kiltech -a 1-10 poll temperatures --flush {flush} --record {}",
+            line.port,
+            path.display()
+        );
+        polls.push((
+            format!("10 devices, {name}, --flush {flush}"),
+            start(&command, Stdio::null())?,
+            path,
+            line,
+        ));
+    }
+    std::thread::sleep(Duration::from_secs(30));
+    let before =
+        polls.iter().map(|(_, poll, ..)| bytes_written(poll)).collect::<io::Result<Vec<_>>>()?;
+    std::thread::sleep(Duration::from_secs(600));
+    for ((name, poll, path, _line), before) in polls.into_iter().zip(before) {
+        let megabytes = (bytes_written(&poll)? - before) * 6.0 / 1e6;
+        stop(poll)?;
+        show(
+            &name,
+            Ok(format!("{megabytes:.1} MB an hour written, {} values in all", samples_in(&path)?)),
+        );
+    }
+    Ok(())
 }
 
 pub fn year() -> io::Result<()> {

@@ -13,7 +13,7 @@ use crate::measure::{against_floor, show, start, stop};
 type Tally = [usize; 3];
 
 /// Reads `count` registers from each of `starts`, as a Modbus TCP client.
-fn client(
+pub fn client(
     address: &str,
     device: Device,
     starts: impl Iterator<Item = u16>,
@@ -23,7 +23,7 @@ fn client(
     stream.set_nodelay(true)?;
     for [high, low] in starts.map(u16::to_be_bytes) {
         let (pdu, mut header) = ([3, high, low, 0, count], [0; 7]);
-        stream.write_all(&[&[0, 1, 0, 0, 0, 6, 1][..], &pdu].concat())?;
+        stream.write_all(&[&[0, 1, 0, 0, 0, 6, device.address][..], &pdu].concat())?;
         stream.read_exact(&mut header)?;
         let mut reply = vec![0; usize::from(header[5]).saturating_sub(1)];
         stream.read_exact(&mut reply)?;

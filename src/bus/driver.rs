@@ -78,7 +78,9 @@ impl Bus {
         };
         match &result {
             // The port stays open, to hear when the other master has gone.
-            Err(BusError::Port(PortError::OtherMaster(..))) => self.update_note(),
+            Err(BusError::Port(PortError::OtherMaster(..) | PortError::Crowded(..))) => {
+                self.update_note()
+            }
             Err(BusError::Port(_)) => self.close(),
             _ if self.frames_sent > sent_before => self.update_note(),
             _ => {}

@@ -136,3 +136,10 @@ pub enum WriteError {
     #[error(transparent)]
     Unknown(BusError),
 }
+
+impl WriteError {
+    pub fn into_cause(self) -> BusError {
+        let (Self::NotDone(cause) | Self::Unknown(cause)) = self;
+        cause
+    }
+}

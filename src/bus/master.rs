@@ -254,7 +254,7 @@ impl Bus {
 
     /// When it last answered a request that was no fence.
     pub fn replied_at(&self, target: &Target) -> Option<Instant> {
-        self.machine.learned(target).last_answer.as_ref().map(|answer| answer.at)
+        self.machine.learned(target).replied_at
     }
 
     /// Whether more has passed since then than one short exchange takes.

@@ -1,14 +1,22 @@
-//! Counters, and word of a wait for the line.
+//! Counters for each device, and word of a wait for the line.
 
+use std::collections::HashMap;
 use std::fmt;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use super::target::Target;
+use crate::frame::{Address, BaudAndParity};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Counts {
     pub requests: u64,
     pub timeouts: u64,
     pub bad_frames: u64,
+    pub replies: u64,
+    /// From the end of a request to the start of its reply: the sum, and the longest.
+    pub latency: Duration,
+    pub slowest: Duration,
 }
 
 impl fmt::Display for Counts {
@@ -27,41 +35,54 @@ impl std::iter::Sum for Counts {
             requests: sum.requests + next.requests,
             timeouts: sum.timeouts + next.timeouts,
             bad_frames: sum.bad_frames + next.bad_frames,
+            replies: sum.replies + next.replies,
+            latency: sum.latency + next.latency,
+            slowest: sum.slowest.max(next.slowest),
         })
     }
 }
 
 #[derive(Default)]
 pub struct Monitor {
-    requests: AtomicU64,
-    timeouts: AtomicU64,
-    bad_frames: AtomicU64,
+    counts: Mutex<HashMap<(Address, BaudAndParity), Counts>>,
     holder: Mutex<Option<String>>,
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Monitor {
     pub fn counts(&self) -> Counts {
-        Counts {
-            requests: self.requests.load(Relaxed),
-            timeouts: self.timeouts.load(Relaxed),
-            bad_frames: self.bad_frames.load(Relaxed),
-        }
+        locked(&self.counts).values().copied().sum()
+    }
+
+    pub fn counts_of(&self, target: &Target) -> Counts {
+        locked(&self.counts)
+            .get(&(target.address, target.line.baud_and_parity()))
+            .copied()
+            .unwrap_or_default()
+    }
+
+    /// Those that have been sent anything, in order.
+    pub fn addresses(&self) -> std::collections::BTreeSet<Address> {
+        locked(&self.counts).keys().map(|(address, _)| *address).collect()
     }
 
     /// The command that has the line, while this one waits for it.
     pub fn waiting_for(&self) -> Option<String> {
-        self.holder.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        locked(&self.holder).clone()
     }
 
     pub fn set_waiting_for(&self, holder: Option<&str>) {
-        *self.holder.lock().unwrap_or_else(PoisonError::into_inner) = holder.map(Into::into);
+        *locked(&self.holder) = holder.map(Into::into);
     }
 
-    pub(super) fn sent(&self) {
-        self.requests.fetch_add(1, Relaxed);
-    }
-
-    pub(super) fn failed(&self, garbled: bool) {
-        (if garbled { &self.bad_frames } else { &self.timeouts }).fetch_add(1, Relaxed);
+    pub(super) fn count(&self, target: &Target, change: impl FnOnce(&mut Counts)) {
+        change(
+            locked(&self.counts)
+                .entry((target.address, target.line.baud_and_parity()))
+                .or_default(),
+        );
     }
 }

@@ -23,6 +23,8 @@ pub const TURNAROUND: Duration = ms(100);
 pub const USUAL_REPLY: Duration = ms(250);
 /// The longest wait for a fence, unless the device is known to be slower.
 pub const FENCE_TIMEOUT: Duration = USUAL_REPLY.saturating_mul(4);
+/// The timeout of a retry or a fence while others wait, unless the device is known to be slower.
+pub const QUICK_RETRY: Duration = ms(100);
 /// A device that has said nothing for this long is assumed to have dropped its open requests.
 /// Half of the 10 s within which values must be back.
 pub const QUIET: Duration = ms(5000);

@@ -159,19 +159,3 @@ pub async fn ask(question: &str) -> bool {
     });
     matches!(answer.await, Ok(Ok(answer)) if ["y", "yes"].contains(&&*answer))
 }
-
-/// Standard output for many small pieces.
-#[derive(Default)]
-pub struct Buffered(String);
-
-impl Buffered {
-    /// False if the reader has gone.
-    pub fn print(&mut self, text: &str) -> Result<bool> {
-        self.0.push_str(text);
-        if self.0.len() < 32 * 1024 { Ok(true) } else { print(&std::mem::take(&mut self.0)) }
-    }
-
-    pub fn finish(self) -> Result<Exit> {
-        print(&self.0).map(|_| Exit::Done)
-    }
-}

@@ -4,17 +4,18 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
 use super::session::{Purpose, Session};
 use super::{console, progress};
 use crate::bus::Monitor;
-use crate::device::Overrides;
+use crate::device::{Device, Overrides};
 use crate::error::{Error, Result};
-use crate::poll::site::{self, Flags, SiteBus};
-use crate::poll::{Depth, Event, Job, Poller};
+use crate::output::view::traffic::{self, DeviceCounts};
+use crate::poll::{Depth, Event, Poller};
 use crate::profile::layouts_of;
+use crate::site::{self, Flags, Job, SiteBus};
 use crate::text::duration::Period;
 use crate::transport::PortName;
 
@@ -83,12 +84,13 @@ pub fn read_site(path: &std::path::Path, session: &Session, flags: Flags) -> Res
 
 pub struct Fleet {
     pollers: JoinSet<Option<()>>,
-    /// One for each bus.
-    pub monitors: Vec<Arc<Monitor>>,
+    /// One for each bus, with its devices.
+    buses: Vec<(Arc<Monitor>, Vec<Device>)>,
 }
 
 impl Fleet {
-    /// Fails only if no port opens. The events end when every count is reached.
+    /// Returns as soon as one port is open, and fails only if none opens. The events end when every
+    /// count is reached.
     pub async fn start(
         buses: Vec<SiteBus>,
         count: Option<u64>,
@@ -96,49 +98,70 @@ impl Fleet {
         session: &Session,
     ) -> Result<(Self, mpsc::Receiver<Event>)> {
         let (sender, events) = mpsc::channel(BACKLOG);
-        let (mut monitors, mut opening) = (Vec::new(), JoinSet::new());
-        let several = buses.len() > 1;
+        let ((tell_opened, mut openings), (go, wait_for_go)) =
+            (mpsc::unbounded_channel(), watch::channel(false));
+        let (mut fleet, is_only_bus) =
+            (Self { pollers: JoinSet::new(), buses: Vec::new() }, buses.len() == 1);
         for bus in buses {
             let (devices, direction) = (bus.devices(), session.direction_over(bus.direction));
             let SiteBus { port, jobs, .. } = bus;
             let layouts = layouts_of(devices.iter().map(|device| &*device.profile));
             let mut link = session.link(session.port(port, direction, &devices, false)?, layouts);
-            monitors.push(Arc::clone(&link.monitor));
-            let Some(first) = devices.into_iter().next() else { continue };
-            opening.spawn(async move {
-                let opened = progress::spin(
-                    link.spinner,
-                    "connecting",
-                    &link.monitor,
-                    link.bus.open(&first.target),
-                )
-                .await;
-                // Another bus may take long to open, and this one must not be held meanwhile.
-                if several {
-                    link.bus.release();
-                }
-                (opened, link.bus, jobs)
+            let Some(first) = devices.first().map(|device| device.target.clone()) else { continue };
+            fleet.buses.push((Arc::clone(&link.monitor), devices));
+            let (tell_opened, mut wait_for_go) = (tell_opened.clone(), wait_for_go.clone());
+            let (depth, sender) = (depth.clone(), sender.clone());
+            fleet.pollers.spawn(async move {
+                let opening = link.bus.open(&first);
+                // A spinner would be drawn over another bus's records.
+                let opened = if is_only_bus {
+                    progress::spin(link.spinner, "connecting", &link.monitor, opening).await
+                } else {
+                    opening.await
+                };
+                let _ = tell_opened.send(opened);
+                drop(tell_opened);
+                wait_for_go.wait_for(|go| *go).await.ok()?;
+                Poller::new(link.bus, jobs, count, depth, sender).run().await
             });
         }
-        let opened = opening.join_all().await;
-        if opened.iter().all(|(opened, ..)| opened.is_err()) {
-            let mut errors: Vec<Error> = opened
-                .into_iter()
-                .filter_map(|(opened, ..)| opened.err())
-                .map(Into::into)
-                .collect();
-            let last = errors.pop().unwrap_or_else(|| Error::invalid("there is nothing to poll"));
-            errors.iter().for_each(|error| _ = console::report(error));
-            return Err(last);
+        drop(tell_opened);
+        let mut errors = Vec::new();
+        while let Some(opened) = openings.recv().await {
+            match opened {
+                Ok(()) => {
+                    go.send_replace(true);
+                    return Ok((fleet, events));
+                }
+                Err(error) => errors.push(Error::from(error)),
+            }
         }
-        let mut pollers = JoinSet::new();
-        for (_, bus, jobs) in opened {
-            pollers.spawn(Poller::new(bus, jobs, count, depth.clone(), sender.clone()).run());
-        }
-        Ok((Self { pollers, monitors }, events))
+        let last = errors.pop().unwrap_or_else(|| Error::invalid("there is nothing to poll"));
+        errors.iter().for_each(|error| _ = console::report(error));
+        Err(last)
+    }
+
+    /// One for each bus.
+    pub fn monitors(&self) -> Vec<Arc<Monitor>> {
+        self.buses.iter().map(|(monitor, _)| Arc::clone(monitor)).collect()
     }
 
     pub async fn stop(&mut self) {
         self.pollers.shutdown().await;
+    }
+
+    /// Prints how each device's exchanges went.
+    pub fn tell_counts(&self) {
+        let of_bus = |(monitor, devices): &(Arc<Monitor>, Vec<Device>)| {
+            Vec::from_iter(devices.iter().map(|Device { name, target, .. }| DeviceCounts {
+                name: name.to_string(),
+                address: target.address,
+                counts: monitor.counts_of(target),
+            }))
+        };
+        console::tell(&traffic::table(
+            &Vec::from_iter(self.buses.iter().flat_map(of_bus)),
+            console::stderr_style(),
+        ));
     }
 }

@@ -1,5 +1,6 @@
 //! The command line: `commands/` has the commands, and the rest is what they share.
 
+mod buffered;
 mod change;
 mod commands;
 mod console;

@@ -7,11 +7,10 @@ use tokio::sync::{mpsc, oneshot};
 use super::fleet::{Fleet, LAST_CALL};
 use super::session::Session;
 use super::{console, progress};
-use crate::bus::Counts;
 use crate::device::Record;
 use crate::error::{Error, ErrorKind, Result};
-use crate::poll::site::SiteBus;
 use crate::poll::{Depth, Event};
+use crate::site::SiteBus;
 
 /// How the printing ended.
 enum Printed {
@@ -26,6 +25,7 @@ pub async fn print_records(
     (buses, count, depth): (Vec<SiteBus>, Option<u64>, Depth),
     render: impl FnMut(&mut Record, &[u8]) -> String + Send + 'static,
 ) -> Result<Option<ErrorKind>> {
+    let is_recording = matches!(depth, Depth::Everything(_));
     let stop = session.signals.take_over()?;
     let (mut fleet, events) = tokio::select! {
         started = Fleet::start(buses, count, depth, session) => started?,
@@ -35,10 +35,15 @@ pub async fn print_records(
     let (done, mut printed) = oneshot::channel();
     std::thread::spawn(move || done.send(print_all(events, render)));
 
-    let monitors = fleet.monitors.clone();
+    let monitors = fleet.monitors();
     let failure = tokio::select! {
         printed = &mut printed => match printed.map_err(|_| Error::new(ErrorKind::Other, "the output stopped"))?? {
-            Printed::ReaderLeft => return Ok(None),
+            Printed::ReaderLeft => {
+                if is_recording {
+                    console::warn("the output was closed, so the recording stops here. To record without printing, add > /dev/null");
+                }
+                return Ok(None);
+            }
             Printed::Everything(failure) => failure,
         },
         never = progress::tell_of_waits(&monitors, console::note) => match never {},
@@ -48,10 +53,7 @@ pub async fn print_records(
             None
         }
     };
-    console::tell(&format!(
-        "{}\n",
-        fleet.monitors.iter().map(|monitor| monitor.counts()).sum::<Counts>()
-    ));
+    fleet.tell_counts();
     Ok(failure)
 }
 

@@ -9,8 +9,8 @@ use super::session::{Purpose, Session};
 use crate::bus::Bus;
 use crate::device::{Device, Record};
 use crate::error::{Error, Result};
-use crate::poll::site::Flags;
 use crate::profile::layouts_of;
+use crate::site::Flags;
 use crate::transport::{Direction, PortName};
 
 #[derive(clap::Args)]

@@ -19,12 +19,23 @@ pub fn explain(error: BusError, bus: &Bus, target: &Target, profile: Option<&Pro
     let who = format!("{name} at address {}", target.address);
     match error {
         BusError::Port(lost) => lost.into(),
-        BusError::Refused(exception, request) => refusal(&who, exception, &request, profile),
+        BusError::Refused(exception, request) => {
+            let error = refusal(&who, exception, &request, profile);
+            let may_be_forbidden = exception == Exception::FUNCTION
+                && bus.is_modbus_tcp()
+                && !layouts_of(profile).is_read(request.pdu());
+            let help = format!(
+                "a gateway may forbid writes, as `rtuctl serve` does without --allow-writes. Otherwise {}",
+                error.help().unwrap_or_default()
+            );
+            error.with_any_help(may_be_forbidden.then_some(help))
+        }
         BusError::NoReply { reply_error, tries, request } => {
             let line = if port.is_gateway() { String::new() } else { format!("{}, ", target.line) };
             let tries = counted(tries as usize, "try", "tries");
             let (reason, kind) = match bus.heard_at(target) {
                 _ if reply_error.is_garbled() => (Reason::Garbled, ErrorKind::BadFrame),
+                _ if reply_error == ReplyError::Late => (Reason::RepliedLate, ErrorKind::Timeout),
                 Some(_) => (Reason::FellSilent, ErrorKind::Timeout),
                 None => (Reason::NeverAnswered, ErrorKind::Timeout),
             };

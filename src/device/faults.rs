@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::model::Device;
-use crate::profile::{Fault, History, Point, PointId, Reading, Severity, Unit, Value};
+use crate::profile::{Fault, History, Point, PointId, Raw, Reading, Severity, Unit, Value};
 
 /// Name, value and unit.
 pub type NamedValue = (String, Value, Option<Arc<str>>);
@@ -17,14 +17,17 @@ pub struct HistoryRecord {
 }
 
 impl HistoryRecord {
+    /// What `field` holds in the record `data`.
+    pub fn raw_of(field: &Point, data: &[u8]) -> Raw {
+        let start = usize::from(field.span.start()) * field.span.table().cell_size();
+        field
+            .codec
+            .storage
+            .unpack(data.get(start..start + field.span.data_len()).unwrap_or_default())
+    }
+
     pub fn decode(history: &History, data: &[u8]) -> Self {
-        let raw = |field: &Point| {
-            let start = usize::from(field.span.start()) * field.span.table().cell_size();
-            field
-                .codec
-                .storage
-                .unpack(data.get(start..start + field.span.data_len()).unwrap_or_default())
-        };
+        let raw = |field: &Point| Self::raw_of(field, data);
         let shown = |field: &Point| {
             let unit =
                 if let Unit::Fixed(unit) = &field.unit { Some(Arc::clone(unit)) } else { None };

@@ -9,19 +9,20 @@ use tokio::time::Instant;
 use super::advice;
 use super::ignored::Ignored;
 use super::model::Device;
-use crate::bus::{Bus, BusError, CAUTIOUS_SILENCE, Patience};
+use crate::bus::{Bus, BusError, CAUTIOUS_SILENCE, Patience, QUICK_RETRY};
 use crate::error::{Error, Reason, Result};
 use crate::frame::{Exception, Span};
 use crate::profile::Block;
 
 /// A device that refuses this many points, and gives none, is another kind of device.
 const MOST_REFUSED_AT_FIRST: usize = 8;
-/// Each read that is ignored costs a timeout, so after this many no block is split further.
-const MOST_IGNORED: usize = 16;
+/// Each read that is ignored costs a timeout, so after this many no block is split further: in a
+/// command, and in one cycle of a poll, which goes on splitting in later ones.
+const MOST_IGNORED: [usize; 2] = [16, 2];
 /// For the read that shows whether a device is still there. A dead one costs no more than this.
 const CHECK_TIMEOUT: Duration = Duration::from_millis(300);
-/// A device that is taken to be dead is checked in this way on one read in so many.
-const CHECK_DEAD_EVERY: usize = 4;
+/// Where the caller makes the retries, a silent device is checked in this way after one try in so many.
+const CHECK_DEAD_EVERY: usize = 3;
 
 struct Fetch<'a> {
     device: &'a mut Device,
@@ -50,7 +51,7 @@ impl Device {
         wanted.retain(|&span| ignored.as_ref().is_none_or(|known| known.within(span).is_none()));
         let retried = ignored
             .as_mut()
-            .filter(|_| patience.brief.is_none())
+            .filter(|known| known.silent_reads == 0)
             .and_then(|known| known.take_due());
         let (waiting, answered) = (plan.into(), Vec::new());
         let mut fetch = Fetch {
@@ -76,9 +77,8 @@ impl Device {
                 Err(error) => return Err(error),
             };
             let reason = error.reason().cloned().unwrap_or(Reason::NotAsked);
-            if let Some(halves) =
-                profile.halve(&block).filter(|_| fetch.ignored_reads < MOST_IGNORED)
-            {
+            let is_listed = fetch.ignored.as_ref().is_some_and(|ignored| ignored.lists(block.span));
+            if let Some(halves) = profile.halve(&block).filter(|_| !is_listed) {
                 tracing::debug!(span = %block.span, %reason, "splitting a read");
                 if let Reason::Refused(..) = reason {
                     // It may be another kind of device, which needs more silence.
@@ -112,6 +112,12 @@ impl Device {
 }
 
 impl Fetch<'_> {
+    fn may_split(&self) -> bool {
+        let is_poll = self.patience.hurried
+            || self.ignored.as_ref().is_some_and(|ignored| ignored.is_repeated);
+        self.ignored_reads < MOST_IGNORED[usize::from(is_poll)]
+    }
+
     /// `retried` was ignored last time.
     async fn read(&mut self, block: &Block, retried: Option<Span>) -> Result<Vec<u8>> {
         if let Some(known) = self.ignored.as_ref().and_then(|ignored| ignored.within(block.span)) {
@@ -122,12 +128,22 @@ impl Fetch<'_> {
             || self.ignored_reads > 0 && can_split();
         let brief =
             self.patience.brief.filter(|_| self.answered.is_empty() && self.ignored_reads == 0);
-        let brief = brief.or(is_likely_ignored.then_some(Duration::MAX));
-        let patience = Patience { brief, wanted: &self.wanted, ..self.patience };
+        let brief = brief.or(is_likely_ignored.then_some(if self.patience.hurried {
+            QUICK_RETRY
+        } else {
+            Duration::MAX
+        }));
+        let earlier_tries = if self.answered.is_empty() { self.patience.earlier_tries } else { 0 };
+        let patience = Patience { brief, earlier_tries, wanted: &self.wanted, ..self.patience };
         let cause = match self.bus.read(&self.device.target, block.span, patience).await {
             Ok(data) => {
                 self.answered.push(block.span);
-                self.ignored.iter_mut().for_each(|ignored| ignored.silent_reads = 0);
+                if let Some(ignored) = &mut self.ignored {
+                    ignored.silent_reads = 0;
+                    if retried.is_some_and(|span| block.span.contains(span)) {
+                        ignored.clear();
+                    }
+                }
                 return Ok(data);
             }
             Err(cause) => cause,
@@ -154,8 +170,7 @@ impl Fetch<'_> {
                 let error = advice::ignored(self.device, block.span);
                 self.ignored_reads += 1;
                 self.wanted.retain(|span| *span != block.span);
-                let is_final = self.ignored_reads >= MOST_IGNORED
-                    || self.device.profile.halve(block).is_none();
+                let is_final = !self.may_split() || self.device.profile.halve(block).is_none();
                 if let Some(ignored) = self.ignored.as_mut().filter(|_| is_final) {
                     ignored.add(block.span, error.clone(), timeout + checked_at.elapsed());
                 }
@@ -198,11 +213,17 @@ impl Fetch<'_> {
         }
         let turn = ignored.silent_reads / CHECK_DEAD_EVERY;
         for &span in others.iter().cycle().skip(turn).take(most.min(others.len())) {
-            let patience = Patience { brief: Some(CHECK_TIMEOUT), wanted: &[], ..self.patience };
+            let patience = Patience {
+                brief: Some(if self.patience.hurried { QUICK_RETRY } else { CHECK_TIMEOUT }),
+                earlier_tries: 0,
+                wanted: &[],
+                ..self.patience
+            };
             if let Err(BusError::Port(lost)) = self.bus.read(target, span, patience).await {
                 return Err(Error::from(lost));
             }
             if self.bus.has_spoken(target) {
+                ignored.silent_reads = 0;
                 self.answered.push(span);
                 return Ok(true);
             }

@@ -20,6 +20,8 @@ pub struct Ignored {
     retry_at: Option<Instant>,
     /// Reads in a row in which the device answered nothing.
     pub silent_reads: usize,
+    /// The points have been read before, so this is a poll, which must not stall.
+    pub is_repeated: bool,
 }
 
 impl Ignored {
@@ -33,6 +35,15 @@ impl Ignored {
     pub fn add(&mut self, span: Span, error: Error, cost: Duration) {
         self.spans.push_back((span, error));
         self.retry_at = Some(Instant::now() + (cost * LINE_SHARE).min(LONGEST_BACKOFF));
+    }
+
+    /// One has been answered after all, so the others may be too.
+    pub fn clear(&mut self) {
+        self.spans.clear();
+    }
+
+    pub fn lists(&self, span: Span) -> bool {
+        self.spans.iter().any(|(ignored, _)| *ignored == span)
     }
 
     /// Why a read of `span` would go unanswered.

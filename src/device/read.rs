@@ -38,6 +38,12 @@ pub struct Record {
 }
 
 impl Record {
+    /// False if no request reached the line, because another command or master had it.
+    pub fn was_asked(&self) -> bool {
+        let reason = self.readings.as_ref().err().and_then(Error::reason);
+        !matches!(reason, Some(Reason::LineHeld | Reason::OtherMaster))
+    }
+
     /// Why the record, or some of its points, has no value.
     pub fn problems(&self) -> Option<String> {
         let of_point = |reading: &Reading| {
@@ -152,6 +158,7 @@ impl Reader {
             fresh = None;
             self.fetch(device, bus, false, Patience { brief: None, ..patience }).await?;
         }
+        self.ignored.is_repeated = true;
         self.units_read_at = fresh.or_else(|| Some(Instant::now()));
         Ok(self.points.iter().map(|&id| device.reading(id)).collect())
     }

@@ -1,25 +1,21 @@
-//! Choosing the device that is due, reading it, and riding out a lost port.
+//! Reading each device in its turn, and riding out a lost port.
 
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use super::schedule::{Neighbours, Schedule};
-use super::survey::{Depth, Survey};
+use super::pace::{self, Pace};
+use super::survey::{Depth, Survey, Timing};
 use crate::bus::{Bus, Patience};
 use crate::device::{Device, Reader, Record};
-use crate::error::{ErrorKind, Result};
-use crate::profile::{PointId, Reading};
+use crate::error::{Error, ErrorKind, Reason, Result};
+use crate::profile::Reading;
+use crate::schedule::{Backoff, Failure, Queue, Standing, Task, Turn};
+use crate::site::Job;
 
 /// How often a lost port is tried.
 const REOPEN_EVERY: Duration = Duration::from_millis(250);
-
-pub struct Job {
-    pub device: Device,
-    pub points: Vec<PointId>,
-    pub interval: Duration,
-}
 
 #[derive(Debug)]
 pub enum Event {
@@ -32,27 +28,29 @@ pub enum Event {
 struct Station {
     device: Device,
     reader: Reader,
-    schedule: Schedule,
+    survey: Survey,
+    pace: Pace,
+    backoff: Backoff,
     /// Records still to give, if they are counted.
     remaining: Option<u64>,
-    /// The bus's lock_generation when it was last read.
+    /// The bus's when it was last read.
     lock_generation: u64,
-    survey: Survey,
-    /// Nothing at all came in its last cycle.
+    /// When the first try of the present cycle began.
+    asked_at: Instant,
+    /// Nothing at all came in its last try.
     was_silent: bool,
 }
 
 pub struct Poller {
     bus: Bus,
     stations: Vec<Station>,
+    /// Of indices into the stations.
+    queue: Queue<usize>,
     /// When to try the port next, while it is lost.
     reopen_at: Option<Instant>,
     events: mpsc::Sender<Event>,
     depth: Depth,
-    /// When a cycle last ended with no reply.
-    failed_at: Option<Instant>,
-    /// The time so far in which it could not poll, for want of the line or of a reader.
-    held_up: Duration,
+    has_told_of_overload: bool,
 }
 
 impl Poller {
@@ -66,49 +64,62 @@ impl Poller {
     ) -> Self {
         let now = Instant::now();
         let station = |job: Job| Station {
-            survey: Survey::new(job.points.len(), job.interval),
+            survey: Survey::new(job.points.len()),
             reader: depth.reader(&job.device.profile, job.points),
             device: job.device,
-            schedule: Schedule::new(now, job.interval),
+            pace: Pace::new(now, job.interval),
+            backoff: Backoff::default(),
             remaining: count,
             lock_generation: 0,
+            asked_at: now,
             was_silent: false,
         };
-        let stations = jobs.into_iter().map(station).collect();
-        Self {
+        let (stations, queue) = (jobs.into_iter().map(station).collect(), Queue::default());
+        let mut poller = Self {
             bus,
             stations,
+            queue,
             reopen_at: None,
             events,
             depth,
-            failed_at: None,
-            held_up: Duration::ZERO,
-        }
+            has_told_of_overload: false,
+        };
+        (0..poller.stations.len())
+            .for_each(|index| poller.enqueue(index, Standing::Answering, now));
+        poller
     }
 
     /// Until every count is reached, or nobody takes the events. A full channel holds it up.
     pub async fn run(mut self) -> Option<()> {
         loop {
-            self.stations.retain(|station| station.remaining != Some(0));
-            for station in self
-                .stations
-                .iter_mut()
-                .filter(|station| station.was_silent && self.bus.has_spoken(&station.device.target))
+            let Self { queue, stations, bus, .. } = &mut self;
+            queue.hasten(Instant::now(), |task| {
+                let station = &mut stations[task.item];
+                station.was_silent
+                    && bus.has_spoken(&station.device.target)
+                    && station.backoff.heard_late()
+            });
+            if self.wait_until(self.queue.next_due()?).await
+                && let Some(turn) = self.queue.pop(Instant::now())
             {
-                // Its reply came after the brief wait that a dead device gets.
-                station.was_silent = false;
-                station.schedule.retry_now();
-            }
-            // After a failure, those that answer and are due go before the next one that may fail.
-            let order = |schedule: &Schedule| {
-                (schedule.is_dead() || Some(schedule.due()) > self.failed_at, schedule.due())
-            };
-            let next = (0..self.stations.len())
-                .min_by_key(|&index| order(&self.stations[index].schedule))?;
-            if self.wait_until(self.stations[next].schedule.due()).await {
-                self.cycle(next).await?;
+                self.take(turn).await?;
             }
         }
+    }
+
+    fn enqueue(&mut self, index: usize, standing: Standing, due: Instant) {
+        let Station { device, pace, .. } = &self.stations[index];
+        // A device with no interval takes the time that the others leave.
+        let longest =
+            || self.stations.iter().map(|station| station.pace.interval).max().unwrap_or_default();
+        let slack = if pace.interval.is_zero() { longest() } else { pace.interval * 9 / 10 };
+        self.queue.push(Task {
+            item: index,
+            standing,
+            due,
+            deadline: due + slack,
+            timeout: device.target.timeout,
+        });
     }
 
     /// False if the port was lost or came back meanwhile, which can change who is next.
@@ -133,56 +144,149 @@ impl Poller {
         self.reopen_at = Some(Instant::now() + REOPEN_EVERY);
     }
 
+    /// The silence of dead devices may have been the port's, so they are tried at once.
     fn port_back(&mut self) {
         if self.reopen_at.take().is_some() {
-            self.stations.iter_mut().for_each(|station| station.schedule.retry_now());
+            self.queue.hasten(Instant::now(), |task| task.standing == Standing::Dead);
         }
     }
 
-    fn neighbours_of(&self, index: usize) -> Neighbours {
-        let others = self.stations.iter().enumerate().filter(|(other, _)| *other != index);
-        Neighbours::of(
-            others.map(|(_, station)| &station.schedule),
-            self.stations[index].remaining.is_some(),
-        )
-    }
-
-    async fn cycle(&mut self, index: usize) -> Option<()> {
+    async fn take(&mut self, turn: Turn<usize>) -> Option<()> {
+        let index = turn.task.item;
+        let opened = self.bus.open(&self.stations[index].device.target).await;
         let started = Instant::now();
-        let (readings, data) = self
-            .read(index)
-            .await
-            .map_or_else(|error| (Err(error), Vec::new()), |(readings, data)| (Ok(readings), data));
-        match readings.as_ref().map_err(crate::Error::kind) {
-            Err(ErrorKind::Port) => {
-                self.stations[index].schedule.after_lost_port(started, REOPEN_EVERY);
-                self.port_lost();
-            }
-            Err(ErrorKind::Timeout | ErrorKind::BadFrame) => {
-                self.port_back();
-                let neighbours = self.neighbours_of(index);
-                self.stations[index].schedule.after_silence(started, neighbours);
-                self.failed_at = Some(Instant::now());
-            }
-            _ => {
-                self.port_back();
-                self.stations[index].schedule.after_answer(started);
-            }
+        if !turn.is_retry() {
+            self.stations[index].asked_at = started;
+        }
+        let read = match opened {
+            Ok(()) => self.read(&turn).await,
+            Err(lost) => Err(lost.into()),
+        };
+        let (standing, due) = self.judge(&turn, read.as_ref().err(), started);
+        if let Standing::Retrying(_) = standing {
+            self.enqueue(index, standing, due);
+            self.bus.let_others_in();
+            return Some(());
         }
         let station = &mut self.stations[index];
-        station.was_silent =
-            station.schedule.is_dead() && !self.bus.has_spoken(&station.device.target);
         station.remaining = station.remaining.map(|count| count.saturating_sub(1));
-        let record = station.device.record(readings);
+        if station.remaining != Some(0) {
+            self.enqueue(index, standing, due);
+        }
+        self.report(index, read, started).await
+    }
+
+    /// The device's standing after a try that began at `started`, and when it is due again.
+    fn judge(
+        &mut self,
+        turn: &Turn<usize>,
+        error: Option<&Error>,
+        started: Instant,
+    ) -> (Standing, Instant) {
+        match error.and_then(Error::reason) {
+            Some(Reason::PortDown | Reason::LineHeld) => self.port_lost(),
+            _ => self.port_back(),
+        }
+        let (now, has_neighbours) = (Instant::now(), self.queue.tasks().next().is_some());
+        let others_answer = self.others_answer();
+        let Station { device, pace, backoff, remaining, asked_at, was_silent, .. } =
+            &mut self.stations[turn.task.item];
+        *was_silent = !self.bus.has_spoken(&device.target);
+        let pause = match error.map(|error| (error.kind(), error.reason())) {
+            Some((ErrorKind::Port, _) | (_, Some(Reason::Ignored))) => REOPEN_EVERY,
+            Some((ErrorKind::Timeout | ErrorKind::BadFrame, reason)) => {
+                self.queue.note_failure(turn.task.standing, started, now);
+                let needs_quiet = reason == Some(&Reason::RepliedLate);
+                let failure =
+                    Failure { cost: now - started, since_first_try: now - *asked_at, needs_quiet };
+                if let Some((standing, pause)) =
+                    turn.retry(&self.bus, &device.target, failure).filter(|_| has_neighbours)
+                {
+                    return (standing, now + pause);
+                }
+                let pause =
+                    backoff.failed(if others_answer { now - started } else { Duration::ZERO });
+                // With nobody to make room for, waiting would only put off the end.
+                if remaining.is_some() && !others_answer { Duration::ZERO } else { pause }
+            }
+            _ => {
+                backoff.answered();
+                Duration::ZERO
+            }
+        };
+        let standing = if backoff.is_dead() { Standing::Dead } else { Standing::Answering };
+        (standing, pace.slot_after(started).max(started + pause))
+    }
+
+    fn others_answer(&self) -> bool {
+        self.queue.tasks().any(|task| task.standing == Standing::Answering)
+    }
+
+    async fn read(&mut self, turn: &Turn<usize>) -> Result<(Vec<Reading>, Vec<u8>)> {
+        let has_neighbours = self.queue.tasks().next().is_some();
+        let (hurried, earlier_tries) = (self.others_answer(), turn.earlier_tries());
+        let Station { device, reader, backoff, lock_generation, .. } =
+            &mut self.stations[turn.task.item];
+        if std::mem::replace(lock_generation, self.bus.lock_generation())
+            != self.bus.lock_generation()
+        {
+            // Another command may have changed a unit, or this may be another device.
+            reader.forget_units();
+        }
+        let target = &device.target;
+        // No device is given up before it has had its whole timeout once.
+        let is_last_chance = turn.task.standing != Standing::Dead
+            && earlier_tries >= target.retries.into()
+            && self.bus.heard_at(target).is_none();
+        let brief = match turn.task.standing {
+            // Alone on the line, a device has its retries at once.
+            Standing::Answering if !has_neighbours => None,
+            _ if !has_neighbours || is_last_chance || backoff.is_due_full_probe() => {
+                Some(target.timeout)
+            }
+            _ => Some(turn.timeout(&self.bus, target)),
+        };
+        let patience = Patience { brief, hurried, earlier_tries, wanted: &[] };
+        match self.depth {
+            Depth::Registers(read) => {
+                Ok((Vec::new(), device.read_raw(&mut self.bus, read, patience).await?))
+            }
+            _ => Ok((reader.read(device, &mut self.bus, patience).await?, Vec::new())),
+        }
+    }
+
+    async fn report(
+        &mut self,
+        index: usize,
+        read: Result<(Vec<Reading>, Vec<u8>)>,
+        started: Instant,
+    ) -> Option<()> {
+        let (readings, data) = read
+            .map_or_else(|error| (Err(error), Vec::new()), |(readings, data)| (Ok(readings), data));
+        let (has_answered, pace) = (readings.is_ok(), &self.stations[index].pace);
+        let interval = if pace.interval.is_zero() {
+            self.stations.iter().map(|station| station.pace.length()).sum()
+        } else {
+            pace.interval.max(pace.length())
+        };
+        let station = &mut self.stations[index];
+        let unanswered_for = if has_answered { Duration::ZERO } else { station.asked_at.elapsed() };
+        let (record, timing) =
+            (station.device.record(readings), Timing { interval, unanswered_for });
         let record = station
             .survey
-            .complete(&self.depth, record, &mut station.device, &mut self.bus, self.held_up)
+            .complete(&self.depth, record, &mut station.device, &mut self.bus, timing)
             .await;
-        let notice = station.device.take_notice(&self.bus);
+        if has_answered {
+            station.pace.note_cycle(started.elapsed());
+        }
+        let notices = [station.device.take_notice(&self.bus), self.notice_overload()];
         self.bus.let_others_in();
-        let offered = Instant::now();
-        for event in
-            notice.map(Event::Notice).into_iter().chain([Event::Record(record.into(), data)])
+        for event in notices
+            .into_iter()
+            .flatten()
+            .map(Event::Notice)
+            .chain([Event::Record(record.into(), data)])
         {
             if self.events.capacity() == 0 {
                 // A reader that has stalled must not hold the line too.
@@ -197,42 +301,15 @@ impl Poller {
             }
             self.events.send(event).await.ok()?;
         }
-        self.held_up += offered.elapsed();
         Some(())
     }
 
-    async fn read(&mut self, index: usize) -> Result<(Vec<Reading>, Vec<u8>)> {
-        let neighbours = self.neighbours_of(index);
-        let Station { device, reader, schedule, lock_generation, .. } = &mut self.stations[index];
-        let asked = Instant::now();
-        let opened = self.bus.open(&device.target).await;
-        self.held_up += asked.elapsed();
-        opened?;
-        if std::mem::replace(lock_generation, self.bus.lock_generation())
-            != self.bus.lock_generation()
-        {
-            // Another command may have changed a unit, or this may be another device.
-            reader.forget_units();
-        }
-        let brief = schedule
-            .probe_wait(neighbours)
-            .map(|brief| if self.bus.has_spoken(&device.target) { Duration::MAX } else { brief });
-        let patience = Patience { brief, hurried: neighbours.any_alive(), wanted: &[] };
-        match self.depth {
-            Depth::Registers(read) => {
-                Ok((Vec::new(), device.read_raw(&mut self.bus, read, patience).await?))
-            }
-            _ => {
-                let mut readings = reader.read(device, &mut self.bus, patience).await?;
-                // A server with one seat has made it queue again in mid-cycle.
-                if std::mem::replace(lock_generation, self.bus.lock_generation())
-                    != self.bus.lock_generation()
-                {
-                    reader.forget_units();
-                    readings = reader.read(device, &mut self.bus, patience).await?;
-                }
-                Ok((readings, Vec::new()))
-            }
-        }
+    fn notice_overload(&mut self) -> Option<String> {
+        let answering = self.stations.iter().filter(|station| !station.backoff.is_dead());
+        let overload = (!self.has_told_of_overload)
+            .then(|| pace::overload(answering.map(|station| &station.pace)))??;
+        self.has_told_of_overload = true;
+        let gateway = if self.bus.is_modbus_tcp() { ", and so may --gateway-timeout" } else { "" };
+        Some(format!("{}: {overload}{gateway}", self.bus.port()))
     }
 }

@@ -1,12 +1,13 @@
 //! Reading a recording: its devices and their episodes.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use rusqlite::Connection;
 
 use super::claim::Claim;
 use super::file;
-use super::model::{Episode, Millis, Source};
+use super::model::{Episode, EpisodeKind, Millis, Source};
 use crate::error::{Error, Result};
 use crate::frame::Address;
 use crate::text::{self, suggest_or_list};
@@ -35,16 +36,27 @@ pub struct Archive {
     pub simulated: bool,
     /// A recorder may have it open.
     attended: bool,
+    /// The devices that are silent now, each with the point if only that is unread.
+    silent: Vec<(i64, Option<String>)>,
+    /// Declared after the connection, so that it is deleted after that is closed.
+    _copy: Option<tempfile::TempDir>,
 }
 
 impl Archive {
     pub fn open(path: &Path) -> Result<Self> {
         let attended = Claim::may_be_held(path);
-        Ok(Self { attended, ..Self::on(file::open_to_read(path)?, path)? })
+        let (connection, _copy) = file::open_to_read(path)?;
+        Ok(Self { attended, _copy, ..Self::on(connection, path)? })
     }
 
     pub(super) fn on(connection: Connection, path: &Path) -> Result<Self> {
         let sources = Source::all(&connection).map_err(|cause| file::sql_error(path, &cause))?;
+        let silent = connection
+            .prepare("SELECT device, point FROM episode WHERE open AND kind = 'no_reply'")
+            .and_then(|mut select| {
+                select.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?.collect()
+            })
+            .map_err(|cause| file::sql_error(path, &cause))?;
         let now = jiff::Timestamp::now().as_millisecond();
         Ok(Self {
             connection,
@@ -54,6 +66,8 @@ impl Archive {
             now,
             simulated: false,
             attended: true,
+            silent,
+            _copy: None,
         })
     }
 
@@ -110,8 +124,37 @@ impl Archive {
     }
 
     /// Whether a recorder is still looking at it.
-    pub fn is_live(&self, source: &Source) -> bool {
+    fn is_live(&self, source: &Source) -> bool {
         self.attended && self.now <= source.due && source.due > source.last_seen
+    }
+
+    /// Whether it is known to go on now. A fault is not, while its device or its point is silent.
+    pub fn is_ongoing(&self, episode: &Episode) -> bool {
+        let hides_it = |(device, point): &(i64, Option<String>)| {
+            *device == episode.device && (point.is_none() || *point == episode.point)
+        };
+        episode.open
+            && match episode.kind {
+                EpisodeKind::NotRecorded => true,
+                EpisodeKind::Fault if self.silent.iter().any(hides_it) => false,
+                _ => self.source(episode.device).is_some_and(|source| self.is_live(source)),
+            }
+    }
+
+    /// Whether it is only the time since the recording ended, which nobody asked about.
+    pub fn is_outside(&self, episode: &Episode) -> bool {
+        let has_ended = episode.kind == EpisodeKind::NotRecorded && episode.open;
+        has_ended && self.window == Window::default() && !self.attended
+    }
+
+    /// For each device, when the earliest episode began that reaches into the window from before it.
+    fn earliest_starts(&self) -> rusqlite::Result<HashMap<i64, Millis>> {
+        let Some(since) = self.window.since else { return Ok(HashMap::new()) };
+        let select = "SELECT device, min(first_seen) FROM episode WHERE kind <> 'not_recorded' AND first_seen < ?1 AND (coalesce(ended, last_seen) >= ?1 OR open AND device IN (SELECT id FROM device WHERE last_seen >= ?1)) GROUP BY device";
+        self.connection
+            .prepare(select)?
+            .query_map([since], |row| Ok((row.get(0)?, row.get(1)?)))?
+            .collect()
     }
 
     /// From the first sighting to the last, within the window. `None` if there is none.
@@ -139,13 +182,15 @@ impl Archive {
     }
 
     /// The episodes that touch the window, newest first, for as long as `take` wants more. Without
-    /// `in_full` they lack their readings.
+    /// `in_full` they lack their readings. One that began earlier brings the gaps within it.
     pub fn episodes(
         &self,
         in_full: bool,
         mut take: impl FnMut(&Source, Episode) -> Result<bool>,
     ) -> Result<()> {
         let [since, until] = self.window.bounds();
+        let starts = self.earliest_starts().map_err(|cause| self.sql_error(cause))?;
+        let earliest = starts.values().copied().min().unwrap_or(since);
         let mut edges = self.edges();
         edges.sort_by_key(|episode| (episode.first_seen, episode.began.is_some()));
         let mut offer = |episode: Episode| {
@@ -161,7 +206,7 @@ impl Archive {
         );
         let mut select = self.connection.prepare(&select).map_err(|cause| self.sql_error(cause))?;
         for episode in select
-            .query_map([since, until], Episode::from_row)
+            .query_map([earliest, until], Episode::from_row)
             .map_err(|cause| self.sql_error(cause))?
         {
             let episode = episode.map_err(|cause| self.sql_error(cause))?;
@@ -172,9 +217,14 @@ impl Archive {
                     return Ok(());
                 }
             }
-            let is_live = episode.open
-                && self.source(episode.device).is_some_and(|source| self.is_live(source));
-            if (episode.until() >= since || is_live) && !offer(episode)? {
+            // What was open when last seen has no known end, so it may reach into the window.
+            let is_open = episode.open
+                && self
+                    .source(episode.device)
+                    .is_some_and(|source| source.last_seen >= since || self.is_live(source));
+            let is_gap_within = episode.kind != EpisodeKind::Fault
+                && starts.get(&episode.device).is_some_and(|start| episode.until() > *start);
+            if (episode.until() >= since || is_open || is_gap_within) && !offer(episode)? {
                 return Ok(());
             }
         }

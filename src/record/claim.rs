@@ -6,27 +6,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::file::{beside, is_there};
+use super::identity::Identity;
 use crate::error::{Error, Result};
 use crate::text::file::cannot;
 
 /// Outlasts a reader's look at the lock.
 const LOOK: Duration = Duration::from_millis(30);
-
-/// What tells a file from another that took its name.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Identity(u64);
-
-impl Identity {
-    /// `None` if there is no such file. It is not opened, since closing it would free SQLite's locks.
-    pub fn of(path: &Path) -> Option<Self> {
-        let found = path.metadata().ok();
-        #[cfg(unix)]
-        return found.map(|found| Self(std::os::unix::fs::MetadataExt::ino(&found)));
-        // Windows lets nobody replace a database that is open.
-        #[cfg(not(unix))]
-        found.map(|_| Self(0))
-    }
-}
 
 struct Lock {
     file: File,

@@ -21,7 +21,7 @@ use crate::catalog;
 use crate::device::{Device, Log, Overrides, Record};
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::Address;
-use crate::poll::Observation;
+use crate::monitor::Observation;
 use crate::profile::{History, Snapshot};
 use crate::sim::SimDevice;
 use crate::text::{self, Source};
@@ -140,7 +140,7 @@ impl Part {
             main: Vec::new(),
             log,
             interval: INTERVAL,
-            held_up: Duration::ZERO,
+            unanswered_for: Duration::ZERO,
         })
     }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::model::{Episode, Millis, Source, Stretch};
+use super::model::{Episode, EpisodeKind, Millis, Source, Stretch};
 use crate::profile::{Profile, Reading};
 
 pub struct Sample {
@@ -20,7 +20,7 @@ pub struct Journal {
     pub stretches: BTreeMap<i64, Stretch>,
     pub episodes: BTreeMap<i64, Episode>,
     pub samples: Vec<Sample>,
-    /// An episode has begun or ended.
+    /// A fault or a silence has begun or ended, or a device is no longer being read.
     pub urgent: bool,
     /// The highest ids so far.
     pub last_episode: i64,
@@ -42,8 +42,9 @@ impl Journal {
     }
 
     pub fn amend(&mut self, episode: Episode) {
+        // A line that is too slow for its intervals has a gap in every cycle.
+        self.urgent |= episode.kind != EpisodeKind::NotRecorded;
         self.episodes.insert(episode.id, episode);
-        self.urgent = true;
     }
 
     pub fn clear(&mut self) {

@@ -3,11 +3,13 @@
 mod archive;
 mod buckets;
 mod carried;
+mod chronicle;
 mod claim;
 mod clock;
 pub mod demo;
 mod encoding;
 mod file;
+mod identity;
 mod journal;
 mod model;
 mod prune;
@@ -17,10 +19,11 @@ mod sighting;
 mod store;
 #[cfg(test)]
 mod tests;
-mod tracker;
+mod writer;
 
 pub use archive::{Archive, Window};
 pub use buckets::{Bucket, Buckets};
 pub use model::{Episode, EpisodeKind, Millis, Source};
 pub use recorder::Recorder;
 pub use series::{Point, State, Step};
+pub use writer::Policy;

@@ -177,11 +177,6 @@ impl Episode {
         })
     }
 
-    /// The fault point that gave no value, if that is what this is.
-    pub fn unread_point(&self) -> Option<&str> {
-        self.point.as_deref().filter(|_| self.kind == EpisodeKind::NoReply)
-    }
-
     /// When it was over, or last seen.
     pub fn until(&self) -> Millis {
         self.ended.unwrap_or(self.last_seen).max(self.first_seen)

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::clock::Tick;
 use super::model::Episode;
 use crate::device::{HistoryRecord, Log, NamedValue};
-use crate::poll::Observation;
-use crate::profile::{Fault, History, Json, Reading};
+use crate::monitor::Observation;
+use crate::profile::{Fault, History, Json, Raw, Reading};
 use crate::text::Pairs;
 
 /// More than this do not fit beside an episode in a table.
@@ -63,8 +63,11 @@ fn set_values(episode: &mut Episode, all: &[NamedValue], main: &[NamedValue]) {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct KnownLog {
     next: Option<usize>,
-    /// The fault, and all the fields in words, newest first.
+    /// The fault, and all the fields in words, newest first. Earlier releases kept only this.
     records: Vec<(String, String)>,
+    /// The same as the device holds them, so that no edit of the profile's words changes them.
+    #[serde(default)]
+    contents: Vec<(String, String)>,
 }
 
 /// A fault in a log, with its record's fields.
@@ -98,7 +101,18 @@ impl KnownLog {
                 crate::text::list(record.fields.iter().map(|field| &field.1)),
             )
         };
-        let now = Self { next: log.next, records: decoded.iter().map(in_words).collect() };
+        let content = |data: &Vec<u8>| {
+            let raw = |field| match HistoryRecord::raw_of(field, data) {
+                Raw::Int(number) => number.to_string(),
+                Raw::Float(number) => number.to_string(),
+                Raw::Text(bytes) | Raw::Odd(bytes) => crate::text::hex::spaced(&bytes),
+            };
+            let open = history.fields.iter().filter(|field| !field.secret);
+            (raw(&history.fields[history.fault_field]), crate::text::list(open.map(raw)))
+        };
+        let (records, contents) =
+            (decoded.iter().map(in_words).collect(), log.records.iter().map(content).collect());
+        let now = Self { next: log.next, records, contents };
         decoded.truncate(before.map_or(usize::MAX, |before| now.added_since(before)));
         let entries = decoded
             .into_iter()
@@ -110,20 +124,24 @@ impl KnownLog {
     /// The fewest new records that explain the difference.
     fn added_since(&self, before: &Self) -> usize {
         let count = self.records.len();
+        let (new, old) = if before.contents.is_empty() {
+            (&self.records, &before.records)
+        } else {
+            (&self.contents, &before.contents)
+        };
         let moved =
             self.next.zip(before.next).map(|(now, before)| (now + count - before % count) % count);
         // A pointer that leaps while no slot changes has logged nothing.
-        let unchanged =
-            |moved: usize| self.records.iter().cycle().skip(moved).take(count).eq(&before.records);
+        let unchanged = |moved: usize| new.iter().cycle().skip(moved).take(count).eq(old);
         if moved.is_some_and(|moved| moved > 2 && unchanged(moved)) {
             return 0;
         }
-        let pairs = |added: usize| self.records[added..].iter().zip(&before.records);
+        let pairs = |added: usize| new[added..].iter().zip(old);
         let mut possible = (0..count).filter(|added| moved.is_none_or(|moved| moved == *added));
         // A field such as a count of repeats may change in an old record, so the faults alone come second.
         let whole = possible.clone().find(|&added| {
             pairs(added).all(|(now, old)| now == old)
-                && pairs(added).any(|(now, _)| !now.0.is_empty())
+                && self.records[added..].iter().any(|now| !now.0.is_empty())
         });
         whole
             .or_else(|| possible.find(|&added| pairs(added).all(|(now, old)| now.0 == old.0)))

@@ -1,4 +1,4 @@
-//! The writing side of a recording: the trackers of its devices, and the transactions.
+//! The writing side of a recording: the chronicles of its devices, and the transactions.
 
 use std::collections::HashMap;
 
@@ -6,18 +6,18 @@ use rusqlite::{
     Connection, OptionalExtension, Params, Result, Transaction, TransactionBehavior, params,
 };
 
+use super::chronicle::Chronicle;
 use super::clock::{LEAST_STEP, Tick};
 use super::encoding::{Stored, encode};
 use super::journal::{Journal, Sample};
 use super::model::{Episode, Millis, Source};
 use super::sighting::Sighting;
-use super::tracker::Tracker;
 use crate::profile::PointId;
 
 pub struct Store {
     pub connection: Connection,
     pub journal: Journal,
-    trackers: Vec<Tracker>,
+    chronicles: Vec<Chronicle>,
     /// By device. It is forgotten if a transaction fails, since the rows may be gone with it.
     point_ids: HashMap<(i64, PointId), i64>,
     /// The first ids of this run: of a device, a stretch and an episode.
@@ -25,6 +25,8 @@ pub struct Store {
     /// The last sighting of the runs before.
     pub last_before: Option<Millis>,
     last: Option<Tick>,
+    /// The longest that a sighting waits to be written.
+    pub written_within: Millis,
 }
 
 impl Store {
@@ -47,20 +49,21 @@ impl Store {
             .prepare(&select)?
             .query_map([], Episode::from_row)?
             .collect::<Result<_>>()?;
-        let tracker = |source: Source| {
+        let chronicle = |source: Source| {
             let own = open.iter().filter(|episode| episode.device == source.id).cloned().collect();
-            Tracker::new(source, own, false)
+            Chronicle::new(source, own, false)
         };
         let last_before = sources.iter().map(|source| source.last_seen).max();
-        let trackers = sources.into_iter().map(tracker).collect();
+        let chronicles = sources.into_iter().map(chronicle).collect();
         Ok(Self {
             connection,
             journal,
-            trackers,
+            chronicles,
             point_ids: HashMap::new(),
             first_ids,
             last_before,
             last: None,
+            written_within: 0,
         })
     }
 
@@ -68,22 +71,27 @@ impl Store {
         let (record, at) = (&sighting.seen.record, sighting.at);
         let step =
             self.last.replace(at).map_or(0, |last| at.wall - last.wall - (at.steady - last.steady));
-        let was_behind = self.trackers.iter().any(|tracker| tracker.carried.is_mended_by(step));
+        let was_behind =
+            self.chronicles.iter().any(|chronicle| chronicle.carried.is_mended_by(step));
         if step > LEAST_STEP && (at.just_booted || was_behind) {
             // If the disk refuses, the times stay as the clock gave them.
             let _ = self.retime(step);
         }
-        let is_its = |tracker: &Tracker| {
-            let source = &tracker.source;
+        let is_its = |chronicle: &Chronicle| {
+            let source = &chronicle.source;
             (&source.name, &source.profile, source.address)
                 == (&record.device, &record.profile.name, record.address)
         };
-        let index = self.trackers.iter().position(is_its).unwrap_or_else(|| {
+        if !record.was_asked() {
+            let own = self.chronicles.iter_mut().find(|chronicle| is_its(chronicle));
+            return own.into_iter().for_each(|chronicle| chronicle.pause(&mut self.journal));
+        }
+        let index = self.chronicles.iter().position(is_its).unwrap_or_else(|| {
             let source = Source {
                 id: self
-                    .trackers
+                    .chronicles
                     .iter()
-                    .map(|tracker| tracker.source.id)
+                    .map(|chronicle| chronicle.source.id)
                     .max()
                     .unwrap_or(0)
                     .saturating_add(1),
@@ -97,26 +105,32 @@ impl Store {
                 log: None,
                 unwatched: None,
             };
-            self.trackers.push(Tracker::new(source, Vec::new(), true));
-            self.trackers.len() - 1
+            self.chronicles.push(Chronicle::new(source, Vec::new(), true));
+            self.chronicles.len() - 1
         });
-        self.trackers[index].see(sighting, &mut self.journal);
+        self.chronicles[index].see(sighting, self.written_within, &mut self.journal);
+    }
+
+    /// Marks the devices that have not been read for far too long.
+    pub fn pause_overdue(&mut self, now: Tick) {
+        let overdue = self.chronicles.iter_mut().filter(|chronicle| chronicle.is_overdue(now));
+        overdue.for_each(|chronicle| chronicle.pause(&mut self.journal));
     }
 
     /// Nothing older is left in the file.
     pub fn begin_at(&mut self, cutoff: Millis) {
-        for Tracker { source, .. } in &mut self.trackers {
+        for Chronicle { source, .. } in &mut self.chronicles {
             source.first_seen = source.first_seen.max(cutoff).min(source.last_seen);
         }
     }
 
     pub fn finish(&mut self) {
-        self.trackers.iter_mut().for_each(Tracker::finish);
+        self.chronicles.iter_mut().for_each(Chronicle::finish);
     }
 
     /// Writes the journal whole, or keeps it whole.
     pub fn flush(&mut self) -> Result<()> {
-        self.trackers.iter().for_each(|tracker| tracker.report(&mut self.journal));
+        self.chronicles.iter().for_each(|chronicle| chronicle.report(&mut self.journal));
         let mut point_ids = std::mem::take(&mut self.point_ids);
         let transaction =
             self.connection.transaction_with_behavior(TransactionBehavior::Immediate)?;
@@ -135,13 +149,6 @@ impl Store {
         self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)")
     }
 
-    /// Leaves nothing in the log, which another file at this path would take for its own.
-    pub fn retire(mut self) -> Result<()> {
-        self.finish();
-        self.flush()?;
-        self.connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")
-    }
-
     /// The clock has just been put right, as after a boot, so this whole run was dated too early.
     fn retime(&mut self, step: Millis) -> Result<()> {
         self.flush()?;
@@ -155,8 +162,8 @@ impl Store {
 "UPDATE episode SET began = began + ?1, ended = ended + ?1, first_seen = first_seen + ?1, last_seen = last_seen + ?1 WHERE id >= ?2",
 [step, episode])?;
         transaction.commit()?;
-        for tracker in &mut self.trackers {
-            tracker.retime(step, tracker.source.id >= device, &mut self.journal);
+        for chronicle in &mut self.chronicles {
+            chronicle.retime(step, chronicle.source.id >= device, &mut self.journal);
         }
         Ok(())
     }
@@ -168,7 +175,8 @@ fn write_rows(transaction: &Transaction, journal: &Journal) -> Result<()> {
     };
     for row in journal.sources.values() {
         run(
-            "REPLACE INTO device VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO device VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)
+             ON CONFLICT DO UPDATE SET first_seen = ?6, last_seen = ?7, due = ?8, log = ?9",
             params![
                 row.id,
                 row.name,
@@ -198,12 +206,17 @@ fn write_rows(transaction: &Transaction, journal: &Journal) -> Result<()> {
         let (kind, severity) = (row.kind.name(), row.severity.map(|severity| severity.name()));
         run(
             "INSERT INTO episode VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13, ?14, ?15, ?16, ?17, ?18)
-             ON CONFLICT DO UPDATE SET hint = ?8, began = ?10, ended = ?11, first_seen = ?12, last_seen = ?13, open = ?14",
+             ON CONFLICT DO UPDATE SET hint = ?8, began = ?10, ended = ?11, last_seen = ?13, open = ?14",
             params![
                 row.id, row.device, kind, row.point, row.fault, row.message, severity, row.hint, row.logged,
                 row.began, row.ended, row.first_seen, row.last_seen, row.open, row.summary, row.readings, row.units,
                 row.urgent
             ],
+        )?;
+        // Apart from the rest, since setting it rewrites a page of the index even to the same value.
+        run(
+            "UPDATE episode SET first_seen = ?2 WHERE id = ?1 AND first_seen <> ?2",
+            params![row.id, row.first_seen],
         )?;
     }
     Ok(())

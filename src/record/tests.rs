@@ -14,7 +14,7 @@ use super::store::Store;
 use super::*;
 use crate::device::{Device, Log, Record};
 use crate::error::{Error, ErrorKind};
-use crate::poll::Observation;
+use crate::monitor::Observation;
 use crate::profile::{Raw, Snapshot, Value};
 use crate::testing::{own_profile, seeded};
 
@@ -74,6 +74,10 @@ impl Bench {
             },
             None => self.device.record(Err(Error::new(ErrorKind::Timeout, "no reply"))),
         };
+        self.see(record)
+    }
+
+    fn see(&mut self, record: Record) -> Millis {
         let log = self.log.map(|codes| {
             Arc::new(Log { next: None, records: codes.map(|code| vec![0, code]).into() })
         });
@@ -84,7 +88,7 @@ impl Bench {
             main: Vec::new(),
             log,
             interval,
-            held_up: Duration::ZERO,
+            unanswered_for: Duration::ZERO,
         };
         self.store.see(&Sighting { seen, at: self.at, dropped: 0 });
         self.at.wall
@@ -450,4 +454,61 @@ fn what_a_full_disk_refuses_is_written_once_there_is_room() {
     limit(&bench, 10_000);
     let archive = bench.archive();
     assert_eq!((levels(&archive).len(), outlines(&archive).len()), (2000, 1));
+}
+
+#[test]
+fn a_time_without_readings_is_not_recorded_and_a_device_that_was_not_asked_is_not_silent() {
+    let mut bench = Bench::new();
+    let before = bench.look(Some([0, 10, 0]));
+    let held = crate::transport::PortError::Held("port".into(), "`rtuctl sniff`".into());
+    bench.wait(20 * SECOND);
+    bench.see(bench.device.record(Err(held.into())));
+    let after = bench.look(Some([0, 10, 0]));
+    let archive = bench.archive();
+    assert_eq!(
+        outlines(&archive),
+        [("not_recorded".into(), Some(before), Some(after), before, after)]
+    );
+    assert!(steps(&archive, "level").iter().all(|step| step.from == step.to));
+}
+
+#[test]
+fn the_fault_of_a_silent_device_is_not_said_to_go_on() {
+    let mut bench = Bench::new();
+    [Some([1, 0, 0]), None].into_iter().for_each(|words| _ = bench.look(words));
+    let (archive, mut ongoing) = (bench.archive(), Vec::new());
+    let take = |_: &Source, episode: Episode| {
+        ongoing.push((episode.kind, archive.is_ongoing(&episode)));
+        Ok(true)
+    };
+    archive.episodes(false, take).unwrap();
+    assert_eq!(ongoing, [(EpisodeKind::NoReply, true), (EpisodeKind::Fault, false)]);
+}
+
+#[test]
+fn a_window_shows_how_much_of_an_earlier_fault_was_not_seen() {
+    let mut bench = Bench::new();
+    [0, 1].into_iter().for_each(|alarms| _ = bench.look(Some([alarms, 0, 0])));
+    let mut bench = bench.restart(HOUR - SECOND);
+    let times = [1, 1, 1, 0].map(|alarms| bench.look(Some([alarms, 0, 0])));
+    let mut archive = bench.archive();
+    archive.window.since = Some(times[2]);
+    let timeline = crate::output::view::timeline::Timeline::of(&archive).unwrap();
+    let door = timeline.rows.iter().find(|row| row.severity.is_some()).unwrap();
+    assert!(door.extent.contains("1h 00m of it not seen"), "{}", door.extent);
+}
+
+#[test]
+fn naming_a_code_in_the_profile_logs_no_old_fault_again() {
+    let log = Log { next: None, records: [7, 1, 7].map(|code| vec![0, code]).into() };
+    let news = |profile: &str, before| {
+        sighting::KnownLog::news(
+            own_profile(profile).profile.history.as_ref().unwrap(),
+            &log,
+            before,
+        )
+    };
+    let (known, found) = news(PROFILE, None);
+    let named = PROFILE.replace("2 = 'trip'", "2 = 'trip'; 7 = 'overload'");
+    assert_eq!((found.len(), news(&named, Some(&known)).1.len()), (3, 0));
 }

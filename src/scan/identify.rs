@@ -12,7 +12,7 @@ use crate::frame::{Request, Table};
 use crate::profile::{PointId, Profile, Rule};
 
 /// A stranger that ignores what it does not know must not hold the scan up.
-const HURRIED: Patience = Patience { brief: None, hurried: true, wanted: &[] };
+const HURRIED: Patience = Patience::HURRIED;
 const MARGIN: Duration = Duration::from_millis(100);
 
 /// Gives `find` a profile if exactly one fits. A probe of it took as long as `slowest`.

@@ -17,7 +17,7 @@ use tokio_modbus::server::Service;
 use tokio_modbus::server::tcp::Server;
 use tokio_modbus::{ExceptionCode, Request, Response, SlaveRequest};
 
-use super::requests::{ClientState, Job};
+use super::requests::{Arrival, Client, Job};
 use crate::frame::{Address, EXCEPTION_BIT, Header, MAX_FRAME};
 use crate::transport::socket;
 
@@ -27,21 +27,21 @@ const STALLED_AFTER: Duration = Duration::from_secs(10);
 /// Any user-defined function would do. It never reaches the line.
 const WRAPPER: u8 = 100;
 
-struct Client {
+struct Seat {
     jobs: mpsc::UnboundedSender<Job>,
-    standing: Arc<ClientState>,
+    client: Client,
     reader: tokio::task::AbortHandle,
-    _seat: OwnedSemaphorePermit,
+    _permit: OwnedSemaphorePermit,
 }
 
-impl Drop for Client {
+impl Drop for Seat {
     fn drop(&mut self) {
         self.reader.abort();
     }
 }
 
 /// The server asks for one reply of a client at a time, which is what gives each its turn.
-impl Service for Client {
+impl Service for Seat {
     type Request = SlaveRequest<'static>;
     type Response = Option<Response>;
     type Exception = ExceptionCode;
@@ -49,19 +49,18 @@ impl Service for Client {
 
     fn call(&self, request: Self::Request) -> Self::Future {
         let (reply, answer) = oneshot::channel();
-        if let Request::Custom(WRAPPER, pdu) = request.request {
-            let (unit, client) = (Address(request.slave), Arc::clone(&self.standing));
-            let _ = self.jobs.send(Job {
-                unit,
-                pdu: pdu.into_owned(),
-                came: self.standing.take_arrival(),
-                client,
-                tries: 0,
-                reply,
-            });
+        let (client, arrival) = (self.client.clone(), self.client.lock().oldest());
+        if let (Request::Custom(WRAPPER, pdu), Some(Arrival::New(came))) =
+            (request.request, arrival)
+        {
+            let (unit, pdu) = (Address(request.slave), pdu.into_owned());
+            let _ = self.jobs.send(Job { unit, pdu, came, client: client.clone(), reply });
+        } else {
+            let _ = reply.send(client.lock().last_reply.clone());
         }
         Box::pin(async move {
             let pdu: Vec<u8> = answer.await.unwrap_or_default();
+            client.lock().note_reply(&pdu);
             Ok(pdu
                 .split_first()
                 .map(|(&function, data)| Response::Custom(function, data.to_vec().into())))
@@ -73,7 +72,7 @@ impl Service for Client {
 async fn read_requests(
     mut from: impl AsyncRead + Unpin,
     mut to: DuplexStream,
-    client: &ClientState,
+    client: &Client,
 ) -> io::Result<()> {
     loop {
         let mut bytes = [0; Header::SIZE];
@@ -85,7 +84,7 @@ async fn read_requests(
         if !(1..EXCEPTION_BIT).contains(&wrapped[1]) {
             return Err(io::ErrorKind::InvalidData.into());
         }
-        client.note_arrival();
+        client.lock().note_request(header, &wrapped[1..]);
         to.write_all(&Header::wrap(header.transaction, header.unit, &wrapped)).await?;
     }
 }
@@ -102,15 +101,15 @@ pub async fn accept(listener: TcpListener, jobs: mpsc::UnboundedSender<Job>) {
         let client = seat.filter(|_| socket::tune(&stream).is_ok()).map(|seat| {
             tracing::debug!(%peer, "a client connected");
             let ((from, to), (near, far)) = (stream.into_split(), tokio::io::duplex(4 * MAX_FRAME));
-            let standing = Arc::<ClientState>::default();
-            let own = Arc::clone(&standing);
+            let client = Client::default();
+            let own = client.clone();
             let reader = tokio::spawn(async move {
                 let ended = read_requests(from, near, &own).await;
                 tracing::debug!(%peer, ?ended, "a client left");
-                own.left.store(true, Ordering::Relaxed);
+                own.lock().has_left = true;
             });
             (
-                Client { jobs: jobs.clone(), standing, reader: reader.abort_handle(), _seat: seat },
+                Seat { jobs: jobs.clone(), client, reader: reader.abort_handle(), _permit: seat },
                 tokio::io::join(far, to),
             )
         });

@@ -1,12 +1,13 @@
 //! A line as a Modbus TCP gateway. Prints nothing.
 
 mod clients;
-mod outages;
 mod relay;
 mod requests;
 #[cfg(test)]
 mod tests;
+mod units;
 mod waits;
 
 pub use clients::accept;
-pub use relay::{Relay, Units};
+pub use relay::Relay;
+pub use units::Units;

@@ -1,19 +1,22 @@
-//! Taking the clients' requests to the line, one at a time and in the order in which they came.
+//! Taking the clients' requests to the line, one at a time and in the scheduler's order.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use super::outages::Outages;
 use super::requests::Job;
+use super::units::{Health, Units};
 use super::waits::Waits;
-use crate::bus::{Bus, BusError, Patience, ReplyError, TURNAROUND, Target, Urgency, WriteError};
-use crate::device::Device;
+use crate::bus::{
+    Bus, BusError, Crc, Patience, ReplyError, TURNAROUND, Target, Urgency, WriteError,
+};
 use crate::error::Error;
-use crate::frame::{Address, Exception, Layouts, Message, Request, Role};
-use crate::profile::layouts_of;
+use crate::frame::{Address, Exception, Layouts, Request};
+use crate::schedule::{
+    Failure, LONGEST_BACKOFF, LONGEST_QUIET, Queue, RETRY_WAITS, Standing, Task, Turn,
+};
 use crate::transport::PortError;
 
 /// A request that has waited this long is dropped if its client has left. Before that, the client
@@ -21,55 +24,26 @@ use crate::transport::PortError;
 const ABANDONED_AFTER: Duration = Duration::from_secs(1);
 /// Keeps a client that asks again at once from spinning.
 const REFUSAL_DELAY: Duration = Duration::from_millis(50);
-/// The most that a client which keeps asking for what is not there is slowed, to leave the line to the rest.
-const LONGEST_DELAY: Duration = Duration::from_millis(800);
-
-const PARKED_FOR: Duration = Duration::from_millis(200);
-/// Enough for the time of quiet that stands in for a fence.
-const LONGEST_PARKING: Duration = Duration::from_secs(7);
-
-/// The settings of each unit.
-pub struct Units {
-    pub listed: HashMap<Address, Device>,
-    /// For any other, whatever its own address says.
-    pub other: Device,
-}
-
-impl Units {
-    fn settings(&self, address: Address) -> (Target, Layouts) {
-        let device = self.listed.get(&address).unwrap_or(&self.other);
-        // The client decides what to do about a busy device.
-        (
-            Target { address, may_be_busy: false, ..device.target.clone() },
-            layouts_of([&*device.profile]),
-        )
-    }
-}
+/// A read that has failed so far is refused by then, since Home Assistant gives up after 3 s.
+const REFUSED_WITHIN: Duration = Duration::from_millis(2300);
 
 pub struct Relay {
     bus: Bus,
     units: Units,
     allow_writes: bool,
-    outages: Outages,
-    waiting: VecDeque<Job>,
-    /// Reads whose unit needs a time of quiet, each with when to look again.
-    parked: VecDeque<(Instant, Job)>,
-    port_is_lost: bool,
+    health: HashMap<Address, Health>,
+    queue: Queue<Job>,
+    /// Why the port was last unusable, unless it has worked since.
+    port_error: Option<PortError>,
     waits: Waits,
+    /// The units and functions whose refusal has been logged.
+    forbidden: HashSet<(Address, u8)>,
 }
 
 impl Relay {
     pub fn new(bus: Bus, units: Units, allow_writes: bool) -> Self {
-        Self {
-            bus,
-            units,
-            allow_writes,
-            outages: Outages::default(),
-            waiting: VecDeque::new(),
-            parked: VecDeque::new(),
-            port_is_lost: false,
-            waits: Waits::default(),
-        }
+        let (health, queue, waits, forbidden) = Default::default();
+        Self { bus, units, allow_writes, health, queue, port_error: None, waits, forbidden }
     }
 
     /// Until the jobs end, or `stopped` says so between two of them.
@@ -80,127 +54,177 @@ impl Relay {
     ) {
         let mut stopped = std::pin::pin!(stopped);
         loop {
-            let due = self.parked.partition_point(|(at, _)| *at <= Instant::now());
-            self.waiting.extend(self.parked.drain(..due).map(|(_, job)| job));
-            let idle = || Instant::now() + Duration::from_secs(3600);
-            let rest = self.bus.rest_until(self.parked.front().map_or_else(idle, |(at, _)| *at));
-            let job = tokio::select! {
+            let due =
+                self.queue.next_due().unwrap_or_else(|| Instant::now() + Duration::from_secs(3600));
+            tokio::select! {
                 biased;
                 () = &mut stopped => return,
-                Some(job) = std::future::ready(self.waiting.pop_front()) => job,
                 job = jobs.recv() => match job {
-                    Some(job) => job,
+                    Some(job) => self.admit(job),
                     None => return,
                 },
-                _ = rest => continue,
-            };
-            let again = self.serve(job).await;
-            self.waiting.extend(std::iter::from_fn(|| jobs.try_recv().ok()).chain(again));
-            if self.port_is_lost {
-                self.waiting.drain(..).for_each(|job| refuse_shortly(job, Exception::NO_PATH));
-            }
-            self.bus.let_others_in();
-            if self.bus.is_contended() {
-                self.outages.note_contention();
+                _ = self.bus.rest_until(due) => {
+                    let now = Instant::now();
+                    let overdue = self.queue.remove(|task| task.standing != Standing::Answering && task.deadline <= now);
+                    overdue.into_iter().for_each(|job| self.give_up(job, Duration::ZERO));
+                    if let Some(turn) = self.queue.pop(now) {
+                        self.serve(turn).await;
+                        self.bus.let_others_in();
+                    }
+                }
             }
         }
     }
 
-    /// Gives a read back if it is due another try, which it gets after the others that wait.
-    async fn serve(&mut self, mut job: Job) -> Option<Job> {
+    fn admit(&mut self, job: Job) {
+        let (target, layouts) = self.units.settings(job.unit);
+        if !self.allow_writes && !layouts.is_read(&job.pdu) {
+            if self.forbidden.insert((job.unit, job.function())) {
+                let (function, unit) = (job.function(), job.unit);
+                tracing::warn!(
+                    "function {function} for unit {unit} was refused, since it may change the device. --allow-writes passes it on"
+                );
+            }
+            return refuse_shortly(job, Exception::FUNCTION);
+        }
+        if self.is_backed_off(&job, &target) {
+            return refuse_shortly(job, Exception::NO_TARGET);
+        }
+        let is_dead = self.health.entry(job.unit).or_default().backoff.is_dead();
+        let (standing, due) =
+            (if is_dead { Standing::Dead } else { Standing::Answering }, Instant::now());
+        // A longer timeout or more retries than the usual ones are the user's wish.
+        let deadline = job.came
+            + REFUSED_WITHIN.max(target.timeout * target.retries.into() + target.timeout * 3 / 10);
+        self.queue.push(Task { item: job, standing, due, deadline, timeout: target.timeout });
+    }
+
+    /// Whether another unit or process has been served of late, and so would lose by a wait.
+    fn is_shared(&self, unit: Address) -> bool {
+        let is_in_use =
+            |health: &Health| health.answered_at.is_some_and(|at| at.elapsed() < LONGEST_BACKOFF);
+        self.bus.is_contended()
+            || self.health.iter().any(|(other, health)| *other != unit && is_in_use(health))
+    }
+
+    fn is_backed_off(&mut self, job: &Job, target: &Target) -> bool {
+        let health = self.health.entry(job.unit).or_default();
+        if self.bus.has_spoken(target) && health.resume_at.is_some() && health.backoff.heard_late()
+        {
+            health.resume_at = None;
+        }
+        health.is_backed_off(&job.pdu) && self.is_shared(job.unit)
+    }
+
+    /// `cost` is the line's time that its last try took.
+    fn give_up(&mut self, job: Job, cost: Duration) {
+        let health = self.health.entry(job.unit).or_default();
+        if job.unit != Address::BROADCAST {
+            health.forget(&job.pdu);
+            health.resume_at = Some(Instant::now() + health.backoff.failed(cost));
+        }
+        job.refuse(Exception::NO_TARGET);
+    }
+
+    async fn serve(&mut self, turn: Turn<Job>) {
+        let job = &turn.task.item;
         let (mut target, layouts) = self.units.settings(job.unit);
         let reads = layouts.is_read(&job.pdu);
-        if !reads && !self.allow_writes {
-            refuse_shortly(job, Exception::FUNCTION);
-            return None;
-        }
-        if self.bus.has_spoken(&target) {
-            self.outages.note_life(job.unit);
-        }
-        if job.tries == 0 && self.outages.is_paused(&job) {
-            refuse_shortly(job, Exception::NO_TARGET);
-            return None;
+        if !turn.is_retry() && self.is_backed_off(job, &target) {
+            return refuse_shortly(turn.task.item, Exception::NO_TARGET);
         }
         let Some(opened) = self.open(&target, (!reads).then_some(job.came)).await else {
-            job.refuse(Exception::BUSY);
-            return None;
+            return turn.task.item.refuse(Exception::BUSY);
         };
-        if job.tries == 0 && job.came.elapsed() > ABANDONED_AFTER && job.has_no_client() {
-            return None;
+        if job.came.elapsed() > ABANDONED_AFTER && job.has_no_client() {
+            return;
         }
-        if let (true, Message::Read(span) | Message::Write(span, _)) =
-            (target.harmless.is_empty(), layouts.explain(&job.pdu, Role::Request))
-        {
-            let read = |pdu| {
-                if let Message::Read(span) = layouts.explain(pdu, Role::Request) {
-                    Some(span)
-                } else {
-                    None
-                }
-            };
-            target.harmless = self
-                .outages
-                .answered(job.unit)
-                .filter_map(read)
-                .take(3)
-                .chain(span.beginnings())
-                .collect();
-        }
+        self.health.entry(job.unit).or_default().lend_fences(&mut target, &job.pdu, &layouts);
         let (request, started) = (Request::verbatim(job.pdu.clone(), &layouts), Instant::now());
-        let brief = self.outages.brief_wait(&job);
         let answer = match opened {
             Err(lost) => Err(lost.into()),
-            Ok(()) => self.send(&target, &request, reads, brief).await,
+            Ok(()) if job.unit == Address::BROADCAST && !self.bus.is_modbus_tcp() => {
+                self.broadcast(&request, reads).await
+            }
+            Ok(()) if reads => {
+                let patience = self.patience(&turn, &target);
+                self.bus.ask(&target, &request, patience).await
+            }
+            Ok(()) => self.write(&turn, &target, &request).await,
         };
-        let was_lost =
-            std::mem::replace(&mut self.port_is_lost, matches!(answer, Err(BusError::Port(_))));
-        job.tries = job.tries.saturating_add(1);
         let reply = match answer {
             Ok(reply) => as_standard(reply, &layouts),
             Err(BusError::Refused(exception, _)) => exception.reply_to(job.function()),
-            Err(BusError::Port(lost)) => {
-                if !was_lost {
-                    tracing::warn!(
-                        "{}; clients get exception 10 until it is back",
-                        Error::from(lost)
-                    );
-                }
-                refuse_shortly(job, Exception::NO_PATH);
-                return None;
-            }
-            Err(BusError::NoReply { reply_error: ReplyError::Late, .. })
-                if reads && job.came.elapsed() < LONGEST_PARKING =>
-            {
-                self.parked.push_back((Instant::now() + PARKED_FOR, job));
-                return None;
-            }
-            Err(BusError::NoReply { reply_error, tries, .. })
-                if reads
-                    && brief.is_none()
-                    && (reply_error.is_absence() || tries == 1 && reply_error.is_garbled())
-                    && job.tries <= target.retries.min(254) =>
-            {
-                return Some(job);
-            }
-            Err(BusError::NoReply { .. }) => {
-                if job.unit != Address::BROADCAST {
-                    self.outages.note(&job, Some(started.elapsed()));
-                }
-                if self.outages.is_searching(&job) {
-                    refuse_after(
-                        job,
-                        Exception::NO_TARGET,
-                        (started.elapsed() * 4).min(LONGEST_DELAY),
-                    );
+            Err(BusError::Port(error)) => return self.port_failed(turn.task.item, error),
+            Err(BusError::NoReply { reply_error, .. }) => {
+                let (now, cost) = (Instant::now(), started.elapsed());
+                self.port_error = None;
+                self.queue.note_failure(turn.task.standing, started, now);
+                let (needs_quiet, since_first_try) =
+                    (reply_error == ReplyError::Late, job.came.elapsed());
+                let again =
+                    turn.retry(&self.bus, &target, Failure { cost, since_first_try, needs_quiet });
+                // A unit that has spoken is not dead, so it may take longer.
+                let deadline = turn.task.deadline.max(if needs_quiet {
+                    job.came + LONGEST_QUIET
                 } else {
-                    job.refuse(Exception::NO_TARGET);
-                }
-                return None;
+                    job.came
+                });
+                // Between two of its requests a busy client is not in the queue, but should go first.
+                let resume_at =
+                    now + if self.is_shared(job.unit) { RETRY_WAITS } else { Duration::ZERO };
+                return match again.filter(|_| reads && job.unit != Address::BROADCAST) {
+                    Some((standing, pause)) => self.queue.push(Task {
+                        standing,
+                        due: resume_at + pause,
+                        deadline,
+                        ..turn.task
+                    }),
+                    None => self.give_up(turn.task.item, cost),
+                };
             }
         };
-        self.outages.note(&job, None);
-        let _ = job.reply.send(reply);
-        None
+        self.port_error = None;
+        self.health.entry(job.unit).or_default().note_answer(&job.pdu);
+        turn.task.item.answer(reply);
+    }
+
+    fn patience(&self, turn: &Turn<Job>, target: &Target) -> Patience<'static> {
+        let Task { standing, deadline, timeout, .. } = turn.task;
+        let is_due_full = self
+            .health
+            .get(&target.address)
+            .is_some_and(|health| health.backoff.is_due_full_probe());
+        let is_alone = !self.is_shared(target.address) && self.queue.next_due().is_none();
+        let mut brief =
+            if is_due_full || is_alone { timeout } else { turn.timeout(&self.bus, target) };
+        if standing != Standing::Answering {
+            let crc_orders = 1 + u32::from(self.bus.crc(target).is_open());
+            brief = brief.min(deadline.saturating_duration_since(Instant::now()) / crc_orders);
+        }
+        Patience {
+            brief: Some(brief),
+            hurried: true,
+            earlier_tries: turn.earlier_tries(),
+            wanted: &[],
+        }
+    }
+
+    fn port_failed(&mut self, job: Job, error: PortError) {
+        let kind = std::mem::discriminant;
+        if self.port_error.replace(error.clone()).is_none_or(|last| kind(&last) != kind(&error)) {
+            let until = if let PortError::OtherMaster(..) = error {
+                "it has been silent for 10 s"
+            } else {
+                "it is back"
+            };
+            tracing::warn!("{}; clients get exception 10 until {until}", Error::from(error));
+        }
+        self.queue
+            .remove(|_| true)
+            .into_iter()
+            .chain([job])
+            .for_each(|job| refuse_shortly(job, Exception::NO_PATH));
     }
 
     /// `None` for a write that has gone stale. It waits no longer, since that holds others up.
@@ -219,52 +243,51 @@ impl Relay {
         opened.filter(|opened| opened.is_err() || !is_stale)
     }
 
-    async fn send(
+    async fn write(
         &mut self,
+        turn: &Turn<Job>,
         target: &Target,
         request: &Request,
-        reads: bool,
-        brief: Option<Duration>,
     ) -> Result<Vec<u8>, BusError> {
-        let hurried =
-            self.outages.line_is_in_use() && !self.waiting.is_empty() || self.bus.is_wanted();
-        let unanswered = BusError::NoReply {
+        let is_hurried = turn.task.standing == Standing::Dead
+            || self.queue.next_due().is_some()
+            || self.bus.is_wanted();
+        let urgency = if is_hurried { Urgency::IfAnsweringNow } else { Urgency::IfAnswering };
+        self.bus.send_once(target, request, urgency).await.map_err(WriteError::into_cause)
+    }
+
+    /// Once for each line setting and CRC order among the units that take it. No reply is passed on.
+    async fn broadcast(&mut self, request: &Request, reads: bool) -> Result<Vec<u8>, BusError> {
+        let mut sent = Vec::new();
+        for unit in self.units.taking_broadcasts().into_iter().filter(|_| !reads) {
+            // Only a read can settle the CRC order. A unit that does not answer it is left out.
+            if self.bus.crc(&unit).is_open()
+                && let Err(lost @ BusError::Port(_)) = self.bus.ping(&unit).await
+            {
+                return Err(lost);
+            }
+            let crc @ Crc::Known(_) = self.bus.crc(&unit) else { continue };
+            let line = Some(unit.line.baud_and_parity()).filter(|_| !self.bus.port().is_gateway());
+            if !sent.contains(&(line, crc)) {
+                sent.push((line, crc));
+                let everybody = Target { address: Address::BROADCAST, crc, ..unit };
+                self.bus
+                    .broadcast(&everybody, request, TURNAROUND)
+                    .await
+                    .map_err(WriteError::into_cause)?;
+            }
+        }
+        Err(BusError::NoReply {
             reply_error: ReplyError::Silence,
             tries: 1,
             request: request.clone(),
-        };
-        let sent = match (target.address == Address::BROADCAST && !self.bus.is_modbus_tcp(), reads)
-        {
-            // Nothing would answer a read, and only a read can settle the CRC order.
-            (true, _) if reads || target.crc.is_open() => return Err(unanswered),
-            (true, _) => self.bus.broadcast(target, request, TURNAROUND).await.map(|_| None),
-            (false, true) => {
-                let patience =
-                    Patience { brief: brief.or(Some(Duration::MAX)), hurried: true, wanted: &[] };
-                return self.bus.ask(target, request, patience).await;
-            }
-            (false, false) => self
-                .bus
-                .send_once(
-                    target,
-                    request,
-                    if hurried { Urgency::IfAnsweringNow } else { Urgency::IfAnswering },
-                )
-                .await
-                .map(Some),
-        };
-        sent.map_err(|(WriteError::NotDone(cause) | WriteError::Unknown(cause))| cause)?
-            .ok_or(unanswered)
+        })
     }
 }
 
 fn refuse_shortly(job: Job, exception: Exception) {
-    refuse_after(job, exception, REFUSAL_DELAY);
-}
-
-fn refuse_after(job: Job, exception: Exception, delay: Duration) {
     tokio::spawn(async move {
-        tokio::time::sleep(delay).await;
+        tokio::time::sleep(REFUSAL_DELAY).await;
         job.refuse(exception);
     });
 }

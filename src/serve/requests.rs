@@ -1,33 +1,66 @@
-//! A client's request.
+//! A client's requests, and which of them are its retries.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
-use crate::frame::{Address, Exception};
+use crate::frame::{Address, Exception, Header};
 
-/// What is known of a client.
-#[derive(Default)]
-pub struct ClientState {
-    /// It has stopped sending.
-    pub left: AtomicBool,
-    /// Its requests in a row that got no reply.
-    pub failures: AtomicU32,
-    /// When each request came that it has sent ahead of its turn.
-    arrivals: Mutex<VecDeque<Instant>>,
+/// No client retries sooner. A copy with a new transaction id that does is a second request.
+const SOONEST_RETRY: Duration = Duration::from_millis(250);
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Arrival {
+    New(Instant),
+    /// It repeats the request before it, which had had no reply yet. Both get the one reply.
+    Retry,
 }
 
-impl ClientState {
-    pub fn note_arrival(&self) {
-        self.arrivals.lock().unwrap_or_else(PoisonError::into_inner).push_back(Instant::now());
+/// What is known of one connection.
+#[derive(Default)]
+pub struct Connection {
+    pub has_left: bool,
+    /// The requests that have had no reply, the oldest first.
+    waiting: VecDeque<Arrival>,
+    newest: Option<(Header, Vec<u8>, Instant)>,
+    pub last_reply: Vec<u8>,
+}
+
+impl Connection {
+    pub fn note_request(&mut self, header: Header, pdu: &[u8]) {
+        let now = Instant::now();
+        let before = self.newest.replace((header, pdu.to_vec(), now));
+        let repeats = before.is_some_and(|(old, old_pdu, at)| {
+            (old.unit, &old_pdu[..]) == (header.unit, pdu)
+                && (old == header || now > at + SOONEST_RETRY)
+        });
+        self.waiting.push_back(if repeats && !self.waiting.is_empty() {
+            Arrival::Retry
+        } else {
+            Arrival::New(now)
+        });
     }
 
-    pub fn take_arrival(&self) -> Instant {
-        let oldest = self.arrivals.lock().unwrap_or_else(PoisonError::into_inner).pop_front();
-        oldest.unwrap_or_else(Instant::now)
+    /// The request that is to be answered next.
+    pub fn oldest(&self) -> Option<Arrival> {
+        self.waiting.front().copied()
+    }
+
+    pub fn note_reply(&mut self, reply: &[u8]) {
+        self.waiting.pop_front();
+        self.last_reply = reply.to_vec();
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Client(Arc<Mutex<Connection>>);
+
+impl Client {
+    pub fn lock(&self) -> MutexGuard<'_, Connection> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -36,9 +69,7 @@ pub struct Job {
     /// Never empty.
     pub pdu: Vec<u8>,
     pub came: Instant,
-    pub client: Arc<ClientState>,
-    /// How often it has been on the line.
-    pub tries: u8,
+    pub client: Client,
     pub reply: oneshot::Sender<Vec<u8>>,
 }
 
@@ -47,20 +78,16 @@ impl Job {
         self.pdu.first().copied().unwrap_or_default()
     }
 
-    pub fn is_from(&self, client: &Weak<ClientState>) -> bool {
-        client.as_ptr() == Arc::as_ptr(&self.client)
-    }
-
-    pub fn client_failures(&self) -> u32 {
-        self.client.failures.load(Ordering::Relaxed)
-    }
-
     pub fn has_no_client(&self) -> bool {
-        self.client.left.load(Ordering::Relaxed) || self.reply.is_closed()
+        self.client.lock().has_left || self.reply.is_closed()
+    }
+
+    pub fn answer(self, reply: Vec<u8>) {
+        let _ = self.reply.send(reply);
     }
 
     pub fn refuse(self, exception: Exception) {
         let reply = exception.reply_to(self.function());
-        let _ = self.reply.send(reply);
+        self.answer(reply);
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
-use super::requests::{ClientState, Job};
+use super::requests::Job;
 use super::*;
 use crate::device::{Device, Overrides};
 use crate::frame::Address;
@@ -12,11 +12,11 @@ use crate::profile::Profile;
 use crate::testing::machines::{Kind, Machine, Plant};
 use crate::testing::{FakeLine, Step, device, hex, ms, promptly, sealed};
 
-struct Client(mpsc::UnboundedSender<Job>, Arc<ClientState>);
+struct Client(mpsc::UnboundedSender<Job>, requests::Client);
 
 impl Client {
     fn another(&self) -> Self {
-        Self(self.0.clone(), Arc::default())
+        Self(self.0.clone(), Default::default())
     }
 
     async fn ask(&self, unit: u8, pdu: &str) -> Vec<u8> {
@@ -26,7 +26,6 @@ impl Client {
             pdu: hex(pdu),
             came: Instant::now(),
             client: self.1.clone(),
-            tries: 0,
             reply,
         };
         assert!(self.0.send(job).is_ok());
@@ -59,7 +58,7 @@ fn start_with(line: &FakeLine, allow_writes: bool, overrides: &Overrides) -> Cli
         Relay::new(line.bus(), Units { listed: HashMap::from(listed), other }, allow_writes);
     let (sender, jobs) = mpsc::unbounded_channel();
     tokio::spawn(async move { relay.run(jobs, std::future::pending()).await });
-    Client(sender, Arc::default())
+    Client(sender, Default::default())
 }
 
 /// Answers a read with 100 in each register.
@@ -117,7 +116,8 @@ async fn a_write_goes_out_once_whatever_is_lost() {
             reply == hex("90 0B")
                 || reply == hex("10 00 04 00 01") && plant.machine().writes == [(4, 80)]
         );
-        assert!(plant.line.requests().iter().filter(|request| request[1] == 16).count() <= 1);
+        let sent = plant.line.requests().iter().filter(|request| request[1] == 16).count();
+        assert_eq!(sent, 1, "{lost}");
     }
 }
 
@@ -184,31 +184,100 @@ async fn a_unit_that_stalled_is_served_again_once_it_has_spoken() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_unit_is_paused_only_for_the_sake_of_somebody_else() {
+async fn a_unit_is_backed_off_only_for_the_sake_of_another() {
     for (has_company, expected) in [(false, "03 02 00 64"), (true, "83 0B")] {
-        for register in [0, 3, 9] {
-            let back = Instant::now() + ms(3000);
-            let mut numbers = 0..;
-            let line = FakeLine::new(move |request, _| {
-                if numbers.next() >= Some(2) && Instant::now() < back {
-                    return vec![];
-                }
+        let mut failures = 0..;
+        let line = FakeLine::new(move |request, _| {
+            if request[0] == 1 && failures.next() < Some(3) {
+                Vec::new()
+            } else {
                 hundreds(request)
-            });
-            let hasty =
-                Overrides { timeout: Some(ms(300)), retries: Some(0), ..Overrides::default() };
-            let client = start_with(&line, false, &hasty);
-            let other = client.another();
-            let first = if has_company { &other } else { &client };
-            assert_eq!(first.ask(1, "03 00 20 00 01").await, hex("03 02 00 64"));
-            let read = async |at: u8| client.ask(1, &format!("03 00 {at:02X} 00 01")).await;
-            assert_eq!(read(0).await, hex("03 02 00 64"));
-            for lost in [0, 3] {
-                assert_eq!(read(lost).await, hex("83 0B"));
             }
-            tokio::time::sleep_until(back).await;
-            assert_eq!(read(register).await, hex(expected), "{has_company}, {register}");
+        });
+        let hasty = Overrides { timeout: Some(ms(300)), retries: Some(0), ..Overrides::default() };
+        let client = start_with(&line, false, &hasty);
+        if has_company {
+            assert_eq!(client.ask(2, "03 00 20 00 01").await, hex("03 02 00 64"));
         }
+        for _ in 0..3 {
+            assert_eq!(client.ask(1, "03 00 00 00 01").await, hex("83 0B"));
+        }
+        assert_eq!(client.ask(1, "03 00 00 00 01").await, hex(expected), "{has_company}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn eight_dead_units_are_refused_in_time_and_hardly_delay_the_rest() {
+    let line = FakeLine::new(
+        |request, _| if request[0] % 4 == 0 { Vec::new() } else { hundreds(request) },
+    );
+    let (first, started, mut clients) =
+        (start_on(&line, false), Instant::now(), tokio::task::JoinSet::new());
+    for unit in 1..=32u8 {
+        let client = first.another();
+        clients.spawn(async move {
+            let mut waits = Vec::new();
+            for round in 0..30 {
+                tokio::time::sleep_until(started + ms(2000 * round + 60 * u64::from(unit))).await;
+                let asked = Instant::now();
+                let reply = client.ask(unit, &format!("03 00 {:02X} 00 01", round % 2)).await;
+                assert_eq!(reply, hex(if unit % 4 == 0 { "83 0B" } else { "03 02 00 64" }));
+                assert!(asked.elapsed() < ms(2500), "{unit}: {:?}", asked.elapsed());
+                waits.extend((unit % 4 != 0 && round > 10).then(|| asked.elapsed()));
+            }
+            waits
+        });
+    }
+    let mut waits = clients.join_all().await.concat();
+    waits.sort();
+    assert!(waits[waits.len() / 2] < ms(100), "{:?}", waits[waits.len() / 2]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_lone_dead_unit_is_refused_before_home_assistant_gives_up() {
+    for (unit, pdu) in [(9, "03 00 00 00 01"), (0xAA, "03 07 D1 00 01"), (9, "06 00 00 00 01")] {
+        let client = start_on(&FakeLine::new(|_, _| Vec::new()), true);
+        for _ in 0..3 {
+            let asked = Instant::now();
+            assert_eq!(client.ask(unit, pdu).await[1], 11);
+            assert!(asked.elapsed() < ms(2500), "{unit} {pdu}: {:?}", asked.elapsed());
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_broadcast_reaches_the_pump_in_its_own_crc_order() {
+    let plant = plant();
+    assert_eq!(start(&plant, true).ask(0, "06 0B B9 00 32").await, hex("86 0B"));
+    let broadcasts = plant.line.requests().into_iter().filter(|request| request[0] == 0);
+    let mut reversed = sealed(&hex("00 06 0B B9 00 32"));
+    reversed[6..].reverse();
+    assert_eq!(Vec::from_iter(broadcasts), [reversed]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn only_a_copy_of_a_request_that_still_waits_is_a_retry() {
+    let header = |transaction| crate::frame::Header {
+        transaction,
+        protocol: 0,
+        length: 6,
+        unit: Address(1),
+    };
+    let (on, off) = (hex("06 00 00 00 01"), hex("06 00 00 00 00"));
+    for (pause, transaction, pdu, was_answered, is_retry) in [
+        (3000, 7, &on, false, true),
+        (3000, 8, &on, false, true),
+        (0, 8, &on, false, false),
+        (3000, 7, &off, false, false),
+        (3000, 7, &on, true, false),
+    ] {
+        let mut connection = requests::Connection::default();
+        connection.note_request(header(7), &on);
+        tokio::time::sleep(ms(pause)).await;
+        was_answered.then(|| connection.note_reply(&on));
+        connection.note_request(header(transaction), pdu);
+        (!was_answered).then(|| connection.note_reply(&on));
+        assert_eq!(connection.oldest() == Some(requests::Arrival::Retry), is_retry);
     }
 }
 

@@ -30,6 +30,9 @@ pub enum PortError {
     /// With what was heard of it.
     #[error("another master is on {0}: {1}")]
     OtherMaster(String, String),
+    /// The same, where the user has said to send anyway.
+    #[error("another master is on {0}, and every reply may have been for it: {1}")]
+    Crowded(String, String),
 }
 
 impl PortError {
@@ -68,9 +71,10 @@ impl PortError {
             }
             Self::Unsupported(..) => "use a USB adapter, or on a Raspberry Pi /dev/ttyAMA0.".into(),
             Self::OtherMaster(name, _) => format!(
-                "a line takes one master, so rtuctl sends nothing while it hears another. `rtuctl sniff -p {}` shows its traffic. Disconnect it, or add --second-master to send between its requests. Two devices on one address can look like this too.",
+                "a line takes one master, so rtuctl sends nothing while it hears another. `rtuctl sniff -p {}` shows its traffic. Disconnect it, or add --second-master to send between its requests. Two devices on one address can look like this too, and so can a converter that retries: then add --gateway-timeout with its timeout.",
                 crate::text::shell_word(name)
             ),
+            Self::Crowded(..) => "try again, or raise --retries. If it recurs, disconnect the other master.".into(),
             Self::Lost(..) => "check the adapter's cable, or the gateway's network.".into(),
             Self::TurnedAway(_) => "it may have all the clients that it takes, so close the others. Also check its kind: tcp:// is Modbus TCP, and rtu-tcp:// a plain converter.".into(),
         }
@@ -102,7 +106,7 @@ impl From<PortError> for Error {
     fn from(error: PortError) -> Self {
         let reason = match error {
             PortError::Held(..) | PortError::Busy(_) => Reason::LineHeld,
-            PortError::OtherMaster(..) => Reason::OtherMaster,
+            PortError::OtherMaster(..) | PortError::Crowded(..) => Reason::OtherMaster,
             _ => Reason::PortDown,
         };
         Self::new(ErrorKind::Port, error.to_string()).with_help(error.help()).because(reason)

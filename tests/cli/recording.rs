@@ -131,3 +131,87 @@ fn a_plot_is_not_saved_under_the_name_of_another_format_nor_over_a_backup_with_a
     desk.put("b.toml", "format = 2\nprofile = 'kiltech'\n[settings\n");
     desk.run("-p demo scan --first --save b.toml --force").exits(2).says("is a backup");
 }
+
+fn names_in(desk: &Desk) -> Vec<String> {
+    let names = desk.path().read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    let mut names = Vec::from_iter(names.filter_map(|name| name.into_string().ok()));
+    names.retain(|name| name.contains(".db"));
+    names.sort();
+    names
+}
+
+#[test]
+fn a_recording_at_rest_is_one_plain_file_and_a_reader_leaves_nothing_beside_it() {
+    let desk = Desk::new();
+    desk.run(RECORD).exits(0);
+    // Bytes 18 and 19 of SQLite's header are 1 without a write-ahead log.
+    assert_eq!(std::fs::read(desk.path().join("night.db")).unwrap()[18..20], [1, 1]);
+    desk.run("history night.db").exits(0).says("Door open");
+    assert_eq!(names_in(&desk), ["night.db"]);
+}
+
+/// A recorder that has written its first fault.
+fn recorder(desk: &Desk) -> crate::support::Running {
+    let mut poll =
+        desk.start(&RECORD.replace("--interval 0s --count 2", "--interval 100ms --flush 0s"));
+    while !desk.run("history night.db").stdout.contains("Door open") {
+        poll.line();
+    }
+    poll
+}
+
+#[test]
+fn the_files_of_a_dead_machine_are_read_without_being_changed() {
+    let desk = Desk::new();
+    drop(recorder(&desk));
+    std::fs::remove_file(desk.path().join("night.db-shm")).unwrap();
+    let before = names_in(&desk);
+    desk.run("history night.db").exits(0).says("Door open");
+    assert_eq!(names_in(&desk), before);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_move_under_a_reader_harms_neither_file() {
+    let desk = Desk::new();
+    let mut poll = recorder(&desk);
+    let flags = rusqlite::OpenFlags::SQLITE_OPEN_READ_ONLY;
+    let reader =
+        rusqlite::Connection::open_with_flags(desk.path().join("night.db"), flags).unwrap();
+    reader.execute_batch("BEGIN; SELECT count(*) FROM device").unwrap();
+    std::fs::rename(desk.path().join("night.db"), desk.path().join("old.db")).unwrap();
+    while !desk.run("history night.db").stdout.contains("Door open") {
+        poll.line();
+    }
+    drop(reader);
+    for file in ["old.db", "night.db"] {
+        desk.run(&format!("history {file}")).exits(0).says("Door open");
+    }
+}
+
+#[test]
+fn a_reader_that_stalls_does_not_keep_the_recording_open() {
+    let desk = Desk::new();
+    desk.run(RECORD).exits(0);
+    let file = rusqlite::Connection::open(desk.path().join("night.db")).unwrap();
+    let doubled = "INSERT INTO episode SELECT NULL, device, kind, point, fault, message, severity, hint, logged,
+        began, ended, first_seen, last_seen, 0, summary, readings, units, urgent FROM episode;";
+    file.execute_batch(&doubled.repeat(11)).unwrap();
+    let mut history = desk.start("history night.db -f json");
+    history.line();
+    file.busy_timeout(std::time::Duration::from_secs(60)).unwrap();
+    file.execute_batch("BEGIN EXCLUSIVE; COMMIT").unwrap();
+    assert_eq!(history.lines.take().unwrap().count(), 2048);
+}
+
+#[test]
+fn a_damaged_recording_and_a_closed_output_are_told_of() {
+    let desk = Desk::new();
+    let mut poll = recorder(&desk);
+    poll.lines = None;
+    poll.wait().exits(0).says("the recording stops here");
+    let whole = std::fs::read(desk.path().join("night.db")).unwrap();
+    desk.put("night.db", &whole[..20_000]);
+    desk.run("history night.db").exits(1).says("mv night.db");
+    desk.run(RECORD).exits(1).says("Move it away");
+}

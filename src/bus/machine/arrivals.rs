@@ -4,10 +4,9 @@ use tokio::time::Instant;
 
 use super::Machine;
 use super::company::Evidence;
-use super::job::{Ending, Exchange, Lookalikes, Purpose, Try};
+use super::job::{Ending, Exchange, Lookalikes, Purpose};
 use super::ledger::{Asker, Need, Owed, Station, Status};
 use crate::bus::error::{ReplyError, UnexpectedReply};
-use crate::bus::link::Overhears;
 use crate::bus::target::Crc;
 use crate::bus::timing::{FENCE_TIMEOUT, GATEWAY_RETRIES, USUAL_REPLY};
 use crate::bus::traffic::{Traffic, show};
@@ -109,7 +108,8 @@ impl Machine {
             let (asker, need, status) = (Asker::OtherMaster, Need::Spare, Status::Waiting);
             let owed = Owed { asked, reply, asker, due, need, status, replies: 0 };
             self.ledger.enter(now, station, owed);
-            self.awaited_until = due;
+            let slowest = self.units.get(&station).map(|learned| learned.slowest * 2);
+            self.awaited_until = now + USUAL_REPLY.max(slowest.unwrap_or_default());
         }
     }
 
@@ -147,11 +147,11 @@ impl Machine {
         let owed = self
             .ledger
             .settle(now, station, self.link.most_replies, |expected| reply.fits(expected));
-        if owed.is_none() {
-            self.book_stray(now, station, reply);
-        }
-        self.drop_contradicted_reply(reply);
-        let Some(owed) = owed else { return Traffic::Rejected };
+        self.check_for_extra_reply(now, owed.as_ref(), reply);
+        let Some(owed) = owed else {
+            self.book_stray(station, reply);
+            return Traffic::Rejected;
+        };
         // The device has answered, even if that went faster than the baud rate suggests.
         (self.busy_until, self.awaited_until) = (now, now);
         if owed.asker == Asker::OtherMaster && !looks_right {
@@ -159,13 +159,19 @@ impl Machine {
             return Traffic::OtherReply;
         }
         self.connection.count_reply(now);
-        self.check_for_extra_reply(now, &owed, reply);
         self.learn_from(now, &owed, reply);
-        let Some(exchange) = &mut self.exchange else { return Traffic::Late };
-        let Some(awaited) = &mut exchange.awaited else { return Traffic::Late };
+        if self.offer_to_try(now, &owed, reply) { own } else { Traffic::Late }
+    }
+
+    /// True if `reply`, which settled `owed`, is the one that is awaited.
+    fn offer_to_try(&mut self, now: Instant, owed: &Owed, reply: &Frame) -> bool {
+        let station = (self.present_line(), reply.address);
+        let Some(exchange) = &mut self.exchange else { return false };
+        let Some(awaited) = &mut exchange.awaited else { return false };
+        let looks_right = reply.fits(&awaited.expected);
         if owed.asker == awaited.asker && awaited.ending != Ending::Now {
             (awaited.outcome, awaited.ending) = (Ok(reply.pdu.clone()), Ending::Now);
-            return own;
+            return true;
         }
         let ending = match (reply.is_final, looks_right) {
             (true, _) => Ending::Now,
@@ -174,11 +180,11 @@ impl Machine {
         };
         if station != exchange.station {
             awaited.note(ReplyError::OtherTraffic, ending);
-            return Traffic::Late;
+            return false;
         }
         awaited.note(ReplyError::Late, ending);
         let learned = self.units.entry((station.0, owed.asked)).or_default();
-        if looks_right && refusal.is_some() {
+        if looks_right && Exception::in_reply(&reply.pdu).is_some() {
             match &awaited.purpose {
                 Purpose::Request => exchange.lookalikes = Lookalikes::SameFunction,
                 Purpose::Fence(fence, _) => learned.note_miss(fence),
@@ -192,30 +198,7 @@ impl Machine {
                 );
             }
         }
-        Traffic::Late
-    }
-
-    /// `reply` fits `owed`, but may be one more than we have asked for.
-    fn check_for_extra_reply(&mut self, now: Instant, owed: &Owed, reply: &Frame) {
-        let station = (self.present_line(), reply.address);
-        let awaited = self.exchange.as_ref().and_then(|exchange| exchange.awaited.as_ref());
-        if let Some(Try { outcome: Err(ReplyError::WrongShape(misfit)), .. }) = awaited
-            && misfit.sender == reply.address
-        {
-            self.book_unexplained(now, station, Evidence::Hint, &misfit.bytes.clone());
-        }
-        let is_second = owed.replies > 0
-            && owed.asker != Asker::EarlierProcess
-            && self
-                .ledger
-                .open(now, station)
-                .all(|later| later.replies > 0 || !reply.fits(&later.reply));
-        // The reply to a converter's retry repeats the first, unless a value has just changed.
-        if is_second && self.differs_from_last(station, reply) {
-            self.book_unexplained(now, station, Evidence::Hint, &reply.bytes);
-        } else if is_second {
-            self.units.entry((station.0, owed.asked)).or_default().is_retried = true;
-        }
+        false
     }
 
     fn learn_from(&mut self, now: Instant, owed: &Owed, reply: &Frame) {
@@ -238,7 +221,7 @@ impl Machine {
     }
 
     /// A valid frame that fits no open request.
-    pub(super) fn book_stray(&mut self, now: Instant, station: Station, reply: &Frame) {
+    pub(super) fn book_stray(&mut self, station: Station, reply: &Frame) {
         let order = CrcOrder::of(&reply.bytes).filter(|_| self.link.carries_rtu);
         if order.is_some() && reply.address != Address::BROADCAST {
             self.note_sender(reply.address, order);
@@ -262,62 +245,6 @@ impl Machine {
             // Nothing else is expected in reply to a broadcast.
             let is_all = reply.is_final || job.target.address == Address::BROADCAST;
             awaited.note(kind(misfit), if is_all { Ending::Now } else { Ending::AtTimeout });
-            if is_all {
-                return;
-            }
-        }
-        // A request that is still awaited explains any reply, since a device may answer in a shape of its own.
-        if self
-            .ledger
-            .open(now, station)
-            .all(|owed| owed.replies > 0 || now > owed.due + USUAL_REPLY)
-        {
-            // Before our first reply it may answer an earlier program, and a copy misleads nobody.
-            let evidence = if self.differs_from_last(station, reply) {
-                Evidence::Proof
-            } else {
-                Evidence::Hint
-            };
-            self.book_unexplained(now, station, evidence, &reply.bytes);
-        }
-    }
-
-    fn differs_from_last(&self, station: Station, reply: &Frame) -> bool {
-        let last = self.units.get(&station).and_then(|learned| learned.last_reply.as_ref());
-        last.is_some_and(|last| *last != reply.pdu)
-    }
-
-    /// A reply that no request of ours explains. From a unit that we use, it shows another master.
-    fn book_unexplained(
-        &mut self,
-        now: Instant,
-        station: Station,
-        evidence: Evidence,
-        frame: &[u8],
-    ) {
-        let is_ours = self.units.get(&station).is_some_and(|learned| !learned.was_probed);
-        if is_ours && self.link.overhears != Overhears::Nothing && station.1 != Address::BROADCAST {
-            self.company.note(now, evidence, || {
-                format!(
-                    "address {} sent a reply that we had not asked for ({})",
-                    station.1,
-                    hex::shortened(frame)
-                )
-            });
-        }
-    }
-
-    /// Of two different replies that both fit a read, either may be another client's.
-    fn drop_contradicted_reply(&mut self, second: &Frame) {
-        if let Some(exchange) = &mut self.exchange
-            && let Some((first, at)) = &exchange.reply
-            && self.company.needs_confirming(*at, &exchange.job)
-            && second.address == exchange.station.1
-            && exchange.job.request.shape().is_answered_by(&second.pdu)
-            && *first != second.pdu
-        {
-            (exchange.reply, exchange.worst) = (None, ReplyError::OtherMaster);
-            exchange.tries_left = exchange.tries_left.saturating_sub(1);
         }
     }
 }

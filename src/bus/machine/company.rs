@@ -25,7 +25,9 @@ pub enum Change {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Evidence {
-    /// It has a harmless explanation once, and none the second time.
+    /// The same reply again. It misleads nobody, so it only shows that a known master is still there.
+    Copy,
+    /// It has a harmless explanation once, and none a second time within 10 s.
     Hint,
     Proof,
 }
@@ -80,14 +82,19 @@ impl Company {
     }
 
     pub fn note(&mut self, now: Instant, evidence: Evidence, what: impl FnOnce() -> String) {
-        match &mut self.state {
-            State::Heard(at, _) if now < *at + GONE_AFTER => *at = now,
-            _ if Some(now) <= self.leftovers_until => self.suspect(now),
-            State::Suspected(at) if now < *at + GONE_AFTER => {
-                self.state = State::Heard(now, what())
-            }
-            _ if evidence == Evidence::Proof => self.state = State::Heard(now, what()),
-            _ => self.suspect(now),
+        if let State::Heard(at, _) = &mut self.state
+            && now < *at + GONE_AFTER
+        {
+            *at = now;
+            return;
+        }
+        let is_second = matches!(self.state, State::Suspected(at) if now < at + GONE_AFTER);
+        let is_leftover = Some(now) <= self.leftovers_until;
+        match evidence {
+            Evidence::Copy => {}
+            _ if is_leftover => self.suspect(now),
+            Evidence::Hint if !is_second => self.suspect(now),
+            _ => self.state = State::Heard(now, what()),
         }
     }
 
@@ -124,15 +131,11 @@ impl Company {
 
     /// Until when to listen before sending. A request that ended just before our turn was not
     /// heard, so where that matters most its reply gets time to pass.
-    pub fn listen_until(&self, now: Instant) -> Option<Instant> {
-        let (first, turn) =
-            self.listening_since.filter(|_| self.overhears != Overhears::Nothing)?;
+    pub fn listen_until(&self, now: Instant, job: &Job) -> Option<Instant> {
+        let (_, turn) = self.listening_since.filter(|_| self.overhears != Overhears::Nothing)?;
         match (&self.state, self.change) {
-            _ if self.is_shared(now) => Some(turn + USUAL_REPLY),
+            _ if self.is_shared(now) => Some(turn + job.target.timeout.max(USUAL_REPLY)),
             (State::Suspected(at), _) if self.is_likely(now) => Some(*at + MASTER_CYCLE),
-            (_, Change::Preparing) if self.overhears == Overhears::Replies => {
-                Some((first + MASTER_CYCLE).max(turn + USUAL_REPLY))
-            }
             (_, Change::Preparing) => Some(turn + USUAL_REPLY),
             _ => None,
         }
@@ -140,13 +143,14 @@ impl Company {
 
     /// Whether a reply that came at `at` counts only once no second one has followed. On a
     /// converter nothing else shows that it was another client's. Unless one is known to be there,
-    /// the last read of each cycle is enough, and only until a master's cycle has passed.
+    /// the last read of each cycle is enough, and only in a change or until a master's cycle has passed.
     pub fn needs_confirming(&self, at: Instant, job: &Job) -> bool {
         let is_early = self
             .listening_since
             .is_some_and(|(first, _)| self.confirmed_at < Some(first + MASTER_CYCLE));
         self.overhears == Overhears::Replies
             && job.mode == Mode::Read
-            && (self.is_shared(at) || is_early && job.is_last_wanted())
+            && (self.is_shared(at)
+                || (is_early || self.change != Change::None) && job.is_last_wanted())
     }
 }

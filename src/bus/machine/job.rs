@@ -26,12 +26,18 @@ pub enum Mode {
 /// How much time a request may take from the others on the line.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Patience<'a> {
-    /// For a device that is taken to be dead: one try with this timeout, unless it shows life.
+    /// One try with this timeout, unless the device shows life. The caller makes any retries.
     pub brief: Option<Duration>,
-    /// Fail rather than sit out the time of quiet.
+    /// Others are waiting: retries and fences are brief, and the time of quiet is not sat out.
     pub hurried: bool,
+    /// How often the caller has just tried this read in vain.
+    pub earlier_tries: u32,
     /// All the reads that are wanted from the device, in their order.
     pub wanted: &'a [Span],
+}
+
+impl Patience<'_> {
+    pub const HURRIED: Self = Self { brief: None, hurried: true, earlier_tries: 0, wanted: &[] };
 }
 
 #[derive(Debug, Clone)]
@@ -41,6 +47,7 @@ pub struct Job {
     pub request: Request,
     pub brief: Option<Duration>,
     pub hurried: bool,
+    pub earlier_tries: u32,
     pub wanted: Vec<Span>,
     /// It ends a change, so it goes out even beside another master.
     pub is_commit: bool,
@@ -48,9 +55,9 @@ pub struct Job {
 
 impl Job {
     pub fn new(mode: Mode, target: &Target, request: &Request, patience: Patience) -> Self {
-        let Patience { brief, hurried, wanted } = patience;
+        let Patience { brief, hurried, earlier_tries, wanted } = patience;
         let (target, request, wanted) = (target.clone(), request.clone(), wanted.to_vec());
-        Self { mode, target, request, brief, hurried, wanted, is_commit: false }
+        Self { mode, target, request, brief, hurried, earlier_tries, wanted, is_commit: false }
     }
 
     pub fn wanted_requests(&self) -> impl DoubleEndedIterator<Item = Request> {

@@ -46,22 +46,17 @@ pub struct Learned {
     pub heard_at: Option<Instant>,
     /// The PDU of its last reply to a request that had had none.
     pub last_reply: Option<Vec<u8>>,
-    /// The last request that was no fence and was answered.
-    pub last_answer: Option<Answer>,
+    /// When it last answered a request that was no fence.
+    pub replied_at: Option<Instant>,
+    /// The request of the last job, and the number that its tries shared.
+    pub last_request: Option<(Request, Asker)>,
     pub last_write: LastWrite,
-    /// Its converter has been seen to retry a request.
+    /// Its converter has been seen to retry a request, or the user says that it does.
     pub is_retried: bool,
     /// A scan has asked who is at its address, and expects that there may be two.
     pub was_probed: bool,
     /// It has answered a standard read with data, on time or not.
     pub gave_standard_data: bool,
-}
-
-#[derive(Debug, Clone)]
-pub struct Answer {
-    pub request: Request,
-    pub asker: Asker,
-    pub at: Instant,
 }
 
 impl Learned {

@@ -3,6 +3,7 @@
 mod arrivals;
 mod company;
 mod connection;
+mod extra_replies;
 mod job;
 mod learned;
 mod ledger;
@@ -34,7 +35,7 @@ use crate::transport::{Deadline, PortError};
 use company::Company;
 use connection::Connection;
 use job::{Ending, Exchange, Lookalikes};
-use learned::{Answer, Learned};
+use learned::Learned;
 use ledger::{Asker, Debts, Ledger, Station, Status};
 use policy::Step;
 
@@ -183,12 +184,7 @@ impl Machine {
 
     fn start(&mut self, now: Instant, job: Job) {
         let station = self.station(&job.target);
-        // The reply to a gateway's retry of this very read is as good as the read's own.
-        let same_read = self.learned(&job.target).last_answer.as_ref().filter(|answer| {
-            (job.mode, &job.request) == (Mode::Read, &answer.request)
-                && self.ledger.open(now, station).all(|owed| owed.status == Status::Answered)
-        });
-        let asker = same_read.map(|answer| answer.asker).unwrap_or_else(|| self.new_asker());
+        let asker = self.asker_to_share(now, &job).unwrap_or_else(|| self.new_asker());
         let (lookalikes, tries_left) = match (job.mode, job.brief) {
             (Mode::Read, None) => (Lookalikes::SameShape, self.all_tries(&job.target)),
             (Mode::Read, Some(_)) => (Lookalikes::SameShape, self.crc_orders(&job.target)),
@@ -197,9 +193,9 @@ impl Machine {
         };
         // Behind Modbus TCP, a fence that is ignored takes the gateway's retries too.
         let fences = if self.link.carries_rtu { job.target.retries.max(2).into() } else { 1 };
-        if job.mode == Mode::Probe {
-            self.units.entry((station.0, job.target.address)).or_default().was_probed = true;
-        }
+        let learned = self.units.entry((station.0, job.target.address)).or_default();
+        learned.was_probed |= job.mode == Mode::Probe;
+        learned.is_retried |= job.target.gateway_timeout.is_some();
         self.heard = Heard::default();
         self.exchange = Some(Exchange {
             station,
@@ -220,6 +216,16 @@ impl Machine {
             had_quiet: false,
             job,
         });
+    }
+
+    /// A read may take the reply to the job before it, if that was the same read: either as the
+    /// caller's retry of it, or because all that can still come is the reply to a gateway's retry.
+    fn asker_to_share(&self, now: Instant, job: &Job) -> Option<Asker> {
+        let (request, asker) = self.learned(&job.target).last_request.as_ref()?;
+        let newest = self.ledger.open(now, self.station(&job.target)).next_back()?;
+        let is_retry = job.earlier_tries > 0 && now < newest.due + QUIET;
+        let is_same = (job.mode, &job.request, newest.asker) == (Mode::Read, request, *asker);
+        (is_same && (is_retry || newest.status == Status::Answered)).then_some(*asker)
     }
 
     fn new_asker(&mut self) -> Asker {
@@ -339,28 +345,39 @@ impl Machine {
                 .ok_or(PortError::TurnedAway(name).into());
         }
         let learned = self.units.entry((station.0, job.target.address)).or_default();
+        learned.last_request = Some((job.request.clone(), asker));
         match step {
             Step::Fail(ReplyError::HungUp) if job.mode != Mode::Probe => {
                 Err(PortError::TurnedAway(name).into())
             }
-            Step::Fail(ReplyError::OtherMaster) if self.company.heard(now).is_some() => Err(
-                PortError::OtherMaster(name, self.company.heard(now).unwrap_or_default().into())
-                    .into(),
-            ),
+            Step::Fail(ReplyError::OtherMaster) if self.company.heard(now).is_some() => {
+                let heard = self.company.heard(now).unwrap_or_default();
+                let kind = if self.company.unwelcome(now).is_some() {
+                    PortError::OtherMaster
+                } else {
+                    PortError::Crowded
+                };
+                Err(kind(name, heard.into()).into())
+            }
             Step::Fail(reply_error) => {
                 // After a silence it may be another device, with the other CRC order.
                 let doubted = learned.crc.filter(|_| !has_shown_life && job.mode != Mode::Write);
                 learned.crc = doubted.map(|crc| Crc::Trying(crc.order())).or(learned.crc);
-                Err(BusError::NoReply { reply_error, tries: sent, request: job.request })
+                Err(BusError::NoReply {
+                    reply_error,
+                    tries: job.earlier_tries + sent,
+                    request: job.request,
+                })
             }
             _ => {
                 let Some((reply, at)) = reply else { return Ok(Vec::new()) };
+                // No read on a converter is fresher than its confirmation, so its age counts from then.
                 let at = if self.company.needs_confirming(at, &job) {
                     *self.company.confirmed_at.insert(now)
                 } else {
                     at
                 };
-                learned.last_answer = Some(Answer { request: job.request, asker, at });
+                learned.replied_at = Some(at);
                 Ok(reply)
             }
         }

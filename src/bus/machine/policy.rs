@@ -10,9 +10,9 @@ use tokio::time::Instant;
 use super::Machine;
 use super::job::{Exchange, Mode, Purpose};
 use super::learned::Learned;
-use super::ledger::{Asker, Need, Status};
+use super::ledger::{Need, Owed, Status};
 use crate::bus::error::ReplyError;
-use crate::bus::timing::{GATEWAY_RETRIES, USUAL_REPLY};
+use crate::bus::timing::{GATEWAY_RETRIES, QUIET, USUAL_REPLY};
 use crate::frame::{MAX_FRAME, Shape, Span, Table};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -102,34 +102,44 @@ impl Machine {
     fn unblock(&self, now: Instant, exchange: &Exchange) -> Option<Step> {
         let (job, learned) = (&exchange.job, self.learned(&exchange.job.target));
         let open = || self.ledger.open(now, exchange.station);
-        let in_the_way = || open().filter(|owed| exchange.is_in_the_way(&owed.reply.shape));
-        in_the_way().find(|owed| owed.asker != exchange.asker)?;
+        let in_the_way =
+            Vec::from_iter(open().filter(|owed| exchange.is_in_the_way(&owed.reply.shape)));
+        if in_the_way.iter().all(|owed| owed.asker == exchange.asker) {
+            return None;
+        }
         let (fence, mut worst) = (self.fence(now, exchange), exchange.worst.clone());
         if !self.is_silent(exchange) {
             worst.keep_worse(ReplyError::Late);
         }
-        let fail = Step::Fail(worst);
         // A wanted read is a fence that works, so quiet is relied on only where there is none. But
         // an idle gateway drops what comes late, so there quiet is as good as a fence.
         let has_wanted_fence =
             job.wanted_requests().any(|read| read.shape() != job.request.shape());
         if has_wanted_fence && !self.link.is_network {
-            return fence.or(Some(fail));
+            return fence.or(Some(Step::Fail(worst)));
         }
         // A fence that has just been ignored is not worth another try while the quiet runs.
-        let is_worth_retrying = in_the_way().any(|owed| owed.status != Status::Answered)
+        let is_worth_retrying = in_the_way.iter().any(|owed| owed.status != Status::Answered)
             && open().next_back().is_some_and(|newest| exchange.is_in_the_way(&newest.reply.shape));
+        let fence = fence.filter(|step| is_worth_retrying || is_untried(step, learned));
+        fence.or_else(|| self.sit_out(now, exchange, &in_the_way)).or(Some(Step::Fail(worst)))
+    }
+
+    /// Waits for the time of quiet to end. `None` if the job cannot wait that long.
+    fn sit_out(&self, now: Instant, exchange: &Exchange, in_the_way: &[&Owed]) -> Option<Step> {
+        let (job, learned) = (&exchange.job, self.learned(&exchange.job.target));
         let quiet_ends =
-            in_the_way().map(|owed| self.ledger.quiet_ends(exchange.station, owed)).max()?;
-        // What another process left in the way may cost this one time, but no value.
-        let may_wait = !job.hurried
-            || quiet_ends <= now + job.target.timeout.max(learned.latest * GATEWAY_RETRIES)
-            || job.brief.is_none() && in_the_way().any(|owed| owed.asker == Asker::EarlierProcess);
-        fence.filter(|step| is_worth_retrying || is_untried(step, learned)).or(Some(match () {
-            () if quiet_ends <= now => Step::WriteOff,
-            () if may_wait => Step::ListenUntil(quiet_ends),
-            () => fail,
-        }))
+            in_the_way.iter().map(|owed| self.ledger.quiet_ends(exchange.station, owed)).max()?;
+        let latest = if job.hurried {
+            now + job.target.timeout.max(learned.latest * GATEWAY_RETRIES)
+        } else {
+            // Another master's requests would put the end off for ever.
+            exchange.resume_at + job.target.timeout + QUIET * 2
+        };
+        match quiet_ends {
+            _ if quiet_ends <= now => Some(Step::WriteOff),
+            _ => (quiet_ends <= latest).then_some(Step::ListenUntil(quiet_ends)),
+        }
     }
 
     /// The fence that is likeliest to work, if any may still be sent.

@@ -10,7 +10,7 @@ use super::job::{Ending, Exchange, Job, Mode, Purpose, Try};
 use super::ledger::{Need, Owed, Status};
 use super::{Action, Machine};
 use crate::bus::error::ReplyError;
-use crate::bus::timing::{CAUTIOUS_SILENCE, FENCE_TIMEOUT, HANG_UP_TIME};
+use crate::bus::timing::{CAUTIOUS_SILENCE, FENCE_TIMEOUT, HANG_UP_TIME, QUICK_RETRY};
 use crate::bus::traffic::{Traffic, show};
 use crate::bus::wire::Wire;
 use crate::frame::{self, CrcOrder, Expected, MAX_FRAME};
@@ -40,18 +40,26 @@ impl Machine {
             (KeepAlive::HangsUp, Mode::Write) => Some(opened_at + HANG_UP_TIME),
             _ => self.connection.is_about_to_close().then_some(self.busy_until + HANG_UP_TIME),
         };
-        // A reply that is awaited holds the line, as long as others do not keep asking for more.
+        // Our own earlier request gets its reply first. Another master's counts as traffic instead,
+        // since that master may go on asking for ever.
         let awaited_until = Some(self.awaited_until).filter(|_| self.link.carries_rtu);
-        let held_until = awaited_until.filter(|_| !self.company.is_shared(now));
-        let held_until = held_until.max(closes_by).max(self.company.listen_until(now));
+        let (ours, theirs) =
+            if self.company.is_shared(now) { (None, awaited_until) } else { (awaited_until, None) };
+        let held_until = ours.max(closes_by).max(self.company.listen_until(now, &exchange.job));
         if let Some(until) = held_until.filter(|until| now < *until) {
             exchange.wants_line_since = None;
             return Some(self.listen(Deadline::Loose(until)));
         }
-        let free_at = self.quiet_at(&exchange.job, &purpose).max(awaited_until.unwrap_or(now));
-        let patience = exchange.job.target.timeout + line.time_for(MAX_FRAME);
-        if self.busy_until > *exchange.wants_line_since.get_or_insert(now) + patience {
-            self.monitor.failed(true);
+        let mut free_at = self.quiet_at(&exchange.job, &purpose).max(theirs.unwrap_or(now));
+        let give_up = *exchange.wants_line_since.get_or_insert(now)
+            + exchange.job.target.timeout
+            + line.time_for(MAX_FRAME);
+        if self.busy_until > give_up && mode == Mode::Write && exchange.job.is_commit {
+            // A commit that may collide is better than none.
+            free_at =
+                (self.busy_until + exchange.job.target.quiet_before()).min(give_up + FENCE_TIMEOUT);
+        } else if self.busy_until > give_up {
+            self.monitor.count(&exchange.job.target, |counts| counts.bad_frames += 1);
             exchange.fail_unsent(ReplyError::NeverQuiet);
             return None;
         }
@@ -93,12 +101,16 @@ impl Machine {
             exchange.asker = self.new_asker();
         }
         let (job, target) = (&exchange.job, &exchange.job.target);
+        // While others wait, only the first try gets the whole timeout, if the device's latency is known.
+        let quick =
+            (job.hurried && self.learned(target).replied_at.is_some()).then_some(QUICK_RETRY);
         let (request, asker, brief) = match &purpose {
+            Purpose::Request if exchange.has_shown_life() => (&job.request, exchange.asker, None),
             Purpose::Request => {
-                (&job.request, exchange.asker, job.brief.filter(|_| !exchange.has_shown_life()))
+                (&job.request, exchange.asker, job.brief.or(quick.filter(|_| exchange.sent > 0)))
             }
             Purpose::Fence(read, need) => {
-                (read, self.new_asker(), (*need == Need::Spare).then_some(FENCE_TIMEOUT))
+                (read, self.new_asker(), quick.or((*need == Need::Spare).then_some(FENCE_TIMEOUT)))
             }
         };
         let (crc, timeout) = (self.crc(target), self.timeout(job, brief));
@@ -132,7 +144,7 @@ impl Machine {
             replies: 0,
         };
         self.ledger.enter(now, exchange.station, owed);
-        self.monitor.sent();
+        self.monitor.count(target, |counts| counts.requests += 1);
         self.connection.count_request(now);
         self.heard.garbled = false;
         if job.mode == Mode::Write && self.company.change == Change::Preparing {

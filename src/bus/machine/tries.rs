@@ -60,7 +60,7 @@ impl Machine {
             Wire::Tcp(tcp) => tcp.complaint()?,
             Wire::Rtu(rtu) => match (rtu.odd_frame(&expected), rtu.noise().len()) {
                 (Some(odd), _) => {
-                    self.book_stray(now, (self.present_line(), odd.address), &odd);
+                    self.book_stray((self.present_line(), odd.address), &odd);
                     return None;
                 }
                 (None, FEW_BYTES..) => ReplyError::Garbage,
@@ -108,6 +108,10 @@ impl Machine {
         let (job, target) = (&exchange.job, &exchange.job.target);
         let bytes = awaited.request(job).pdu().len() + reply.len() + 2 * frame::ENVELOPE;
         let latency = (now - awaited.sent_at).saturating_sub(target.line.time_for(bytes));
+        self.monitor.count(target, |counts| {
+            (counts.replies, counts.latency) = (counts.replies + 1, counts.latency + latency);
+            counts.slowest = counts.slowest.max(latency);
+        });
         let has_copies =
             self.ledger.open(now, exchange.station).any(|owed| owed.status == Status::Answered);
         let learned = self.units.entry((exchange.station.0, target.address)).or_default();
@@ -175,6 +179,7 @@ impl Machine {
             && now < awaited.due;
         let is_free = match (job.mode, &error) {
             (Mode::Write, _) => false,
+            (_, ReplyError::OtherMaster) => true,
             (_, ReplyError::HungUp) => {
                 self.connection.replies > 0 || self.connection.may_be_at_limit(now)
             }
@@ -184,7 +189,7 @@ impl Machine {
                     && self.link.is_network
                     && self.connection.requests == 1
             }
-            (_, ReplyError::Late | ReplyError::OtherMaster) => true,
+            (_, ReplyError::Late) => true,
             _ => is_shifted || self.reply_may_be_echo(exchange),
         };
         let gateway_has_retried = match error {
@@ -225,7 +230,10 @@ impl Machine {
             self.ledger.write_off(exchange.station, |owed| owed.asker == awaited.asker);
             self.pause_after = TURNAROUND;
         } else {
-            self.monitor.failed(error.is_garbled());
+            self.monitor.count(&job.target, |counts| {
+                *if error.is_garbled() { &mut counts.bad_frames } else { &mut counts.timeouts } +=
+                    1;
+            });
         }
         exchange.worst.keep_worse(error);
     }

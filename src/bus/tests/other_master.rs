@@ -12,7 +12,9 @@ fn their_exchange() -> Vec<Step> {
 
 fn what_was_heard<T: std::fmt::Debug>(result: Result<T, BusError>) -> String {
     match result {
-        Err(BusError::Port(PortError::OtherMaster(_, heard))) => heard,
+        Err(BusError::Port(PortError::OtherMaster(_, heard) | PortError::Crowded(_, heard))) => {
+            heard
+        }
         other => panic!("{other:?}"),
     }
 }
@@ -78,4 +80,28 @@ async fn a_master_that_only_writes_is_heard_by_its_write_and_the_acknowledgement
         what_was_heard(read(&mut line.bus(), &target(), holding(7, 1)).await)
             .contains("to write holding 5")
     );
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_device_whose_replies_all_come_twice_is_no_other_master() {
+    reads_right(&line(|_, reply| promptly(reply.repeat(2)))).await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_commit_goes_out_beside_a_master_that_never_pauses() {
+    let theirs = [Step::Wait(ms(15)), Step::Send(sealed(&hex("01 03 00 32 00 01")))];
+    let line = line(move |_, reply| {
+        let is_write = reply[1] == 6;
+        promptly(reply)
+            .into_iter()
+            .chain(theirs.iter().cycle().take(if is_write { 10_000 } else { 0 }).cloned())
+            .collect()
+    });
+    let (mut bus, write) = (line.bus(), |value| Request::write(holding(5, 1), &[0, value], false));
+    bus.begin_change();
+    bus.write(&target(), &write(1), Urgency::IfAnswering).await.unwrap();
+    bus.idle_until(Instant::now() + ms(500)).await.unwrap();
+    assert!(read(&mut bus, &target(), holding(5, 1)).await.is_err());
+    let _ = bus.write(&target(), &write(2), Urgency::Regardless).await;
+    assert_eq!(line.requests().last().unwrap()[1..6], *write(2).pdu());
 }

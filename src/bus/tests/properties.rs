@@ -133,7 +133,9 @@ impl Poll {
         let (wanted, mut replies) = (self.wanted.clone(), Vec::new());
         for (index, &span) in wanted.iter().enumerate() {
             let brief = (is_dead && index == 0).then_some(ms(300));
-            let patience = Patience { brief, hurried: false, wanted: &wanted };
+            let earlier_tries = brief.map_or(0, |_| 1);
+            let patience =
+                Patience { brief, earlier_tries, wanted: &wanted, ..Patience::default() };
             let Some(reply) = self.run(Mode::Read, &Request::read(span), patience)? else {
                 return Ok(false);
             };

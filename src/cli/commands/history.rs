@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::cli::console::{self, Buffered};
+use crate::cli::buffered::Buffered;
+use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::recording::Part;
 use crate::cli::session::Session;
@@ -23,7 +24,7 @@ pub fn run(args: &Args, session: &Session) -> Result<Exit> {
     let (archive, mut out) = (args.part.open(&args.file, session)?, Buffered::default());
     match session.format() {
         Format::Json => archive.episodes(true, |source, episode| {
-            out.print(&episodes::json_line(source, &episode, archive.is_live(source)))
+            out.print(&episodes::json_line(source, &episode, archive.is_ongoing(&episode)))
         })?,
         Format::Csv => {
             let mut csv = episodes::csv();
@@ -35,5 +36,6 @@ pub fn run(args: &Args, session: &Session) -> Result<Exit> {
         }
         _ => _ = out.print(&Timeline::of(&archive)?.table(console::style()))?,
     }
+    drop(archive);
     out.finish()
 }

@@ -1,6 +1,7 @@
 //! `poll`.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use crate::cli::console;
 use crate::cli::exit::Exit;
@@ -8,11 +9,12 @@ use crate::cli::fleet::Targets;
 use crate::cli::polling::print_records;
 use crate::cli::session::Session;
 use crate::error::{Error, ErrorKind, Result};
+use crate::monitor::Subscribers;
 use crate::output::view::records::{ChangeFilter, RecordWriter};
 use crate::poll::Depth;
-use crate::poll::site::SiteBus;
-use crate::record::{Recorder, demo};
-use crate::text::duration::Age;
+use crate::record::{Policy, Recorder, demo};
+use crate::site::SiteBus;
+use crate::text::duration::{Age, Period};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,6 +32,9 @@ pub struct Args {
     /// Drop from the recording what is older than this, such as 400d [default: keep everything]
     #[arg(long, value_name = "DURATION", requires = "record")]
     keep: Option<Age>,
+    /// How long values may wait for the disk; 5m spares an SD card. Faults never wait [default: 5s]
+    #[arg(long, value_name = "DURATION", requires = "record")]
+    flush: Option<Period>,
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
@@ -42,8 +47,11 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         .with_help("choose another name, such as demo.db."));
     }
     session.signals.survive_file_size_limit();
-    let recorder = Recorder::start(path, args.keep.map(|keep| keep.0))?;
-    let polled = poll(&args, buses, recorder.depth(), session).await;
+    let flush = args.flush.map_or(Duration::from_secs(5), |flush| flush.0);
+    let recorder = Recorder::start(path, Policy { flush, keep: args.keep.map(|keep| keep.0) })?;
+    let mut subscribers = Subscribers::default();
+    recorder.subscribe(&mut subscribers);
+    let polled = poll(&args, buses, Depth::Everything(subscribers), session).await;
     let recorded = recorder.finish().await;
     polled.and_then(|exit| recorded.map(|()| exit))
 }

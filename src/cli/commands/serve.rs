@@ -4,12 +4,14 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use crate::bus::Target;
 use crate::cli::exit::Exit;
 use crate::cli::fleet::one_bus;
 use crate::cli::session::{Purpose, Session};
 use crate::cli::{console, listen};
 use crate::device::{Device, Overrides};
 use crate::error::{Error, Result};
+use crate::output::view::traffic::{self, DeviceCounts};
 use crate::profile::{Profile, layouts_of};
 use crate::serve::{self, Relay, Units};
 use crate::transport::{Direction, PortName};
@@ -98,13 +100,24 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     console::print_ahead(&format!("{}\n", PortName::ModbusTcp(bound)))?;
 
     let (sender, jobs) = tokio::sync::mpsc::unbounded_channel();
-    let mut relay = Relay::new(link.bus, Units { listed, other }, args.allow_writes);
+    let units = Units { listed, other };
+    let mut relay = Relay::new(link.bus, units.clone(), args.allow_writes);
     tokio::select! {
         () = relay.run(jobs, stop.requested()) => {}
         () = serve::accept(listener, sender) => {}
         // A request that waits for the line must not hold up the end.
         () = async { stop.requested().await; tokio::time::sleep(std::time::Duration::from_secs(1)).await } => {}
     }
-    console::tell(&format!("{}\n", link.monitor.counts()));
+    let counted = |address| {
+        let Device { name, target, .. } = units.listed.get(&address).unwrap_or(&units.other);
+        let name = if units.listed.contains_key(&address) { name.to_string() } else { "-".into() };
+        DeviceCounts {
+            name,
+            address,
+            counts: link.monitor.counts_of(&Target { address, ..target.clone() }),
+        }
+    };
+    let counts = Vec::from_iter(link.monitor.addresses().into_iter().map(counted));
+    console::tell(&traffic::table(&counts, console::stderr_style()));
     Ok(Exit::Done)
 }

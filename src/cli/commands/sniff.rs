@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::frame::LineSettings;
 use crate::output::view::frames;
 use crate::output::{Stream, Style};
-use crate::poll::site::SiteBus;
+use crate::site::SiteBus;
 use crate::sniff::capture::{Recorder, Replay};
 use crate::sniff::{self, Conversation, Namer, Observation};
 use crate::text::Kind;

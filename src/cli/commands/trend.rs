@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::cli::console::{self, Buffered};
+use crate::cli::buffered::Buffered;
+use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::recording::Part;
 use crate::cli::session::Session;
@@ -72,6 +73,7 @@ pub fn run(args: &Args, session: &Session) -> Result<Exit> {
             "no values were recorded in that time"
         });
     }
+    drop(archive);
     out.finish()
 }
 

@@ -62,7 +62,8 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     }
     let (mut fleet, events) = Fleet::start(buses, None, Depth::Faults, session).await?;
     let stop = session.signals.take_over()?;
-    let monitors = bus_of_panel.iter().map(|&bus| Arc::clone(&fleet.monitors[bus])).collect();
+    let of_buses = fleet.monitors();
+    let monitors = bus_of_panel.iter().map(|&bus| Arc::clone(&of_buses[bus])).collect();
     let screen = Screen::new(panels, console::colour_allowed());
     // On a thread of its own, a terminal that stalls cannot keep the line from other commands.
     let ((done, mut shown), own_stop) = (oneshot::channel(), stop.clone());
@@ -79,6 +80,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             tokio::time::timeout(LAST_CALL, shown).await.unwrap_or(Ok(Ok(())))
         }
     };
+    fleet.tell_counts();
     shown
         .map_err(io::Error::other)
         .flatten()

@@ -106,7 +106,7 @@ pub fn check_broadcast(device: &Device, bus: &Bus, by_name: bool) -> Result<()> 
         return Err(Error::invalid(format!("{} does not take broadcasts", device.profile.name))
             .with_help("give an address from 1 to 255."));
     }
-    if device.target.crc.is_open() {
+    if device.target.crc.is_open() && !bus.is_modbus_tcp() {
         return Err(Error::invalid("a broadcast gets no reply that could settle the CRC order")
             .with_help(
                 "add --crc-order big or --crc-order little; reading one device shows which.",

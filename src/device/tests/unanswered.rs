@@ -150,3 +150,18 @@ async fn a_reply_to_address_0_is_shown() {
     let request = Request::verbatim(hex("03 40 00 00 01"), &layouts);
     assert_eq!(everybody.send(&mut line.bus(), &request, &layouts).await, Ok(reply));
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_block_that_is_silent_for_a_while_stalls_no_poll_and_is_soon_back() {
+    let started = tokio::time::Instant::now();
+    let line = ignoring(move |at| at >= 50 && (ms(3000)..ms(30_000)).contains(&started.elapsed()));
+    let (mut device, mut bus) = (points_at(&[10, 11, 50, 51, 52, 53, 54, 55, 56, 57]), line.bus());
+    let mut reader = Reader::new(&device.profile, device.profile.ids().collect());
+    while started.elapsed() < ms(40_000) {
+        let asked = tokio::time::Instant::now();
+        reader.read(&mut device, &mut bus, Patience::default()).await.unwrap();
+        assert!(asked.elapsed() < ms(11_000), "{:?}", asked.elapsed());
+        tokio::time::sleep(ms(1000)).await;
+    }
+    assert_eq!(device.failure(), None);
+}

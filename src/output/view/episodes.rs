@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use super::records::local_time;
 use crate::frame::Address;
 use crate::output::format::json;
 use crate::output::format::rows::{Field, Rows};
@@ -27,7 +27,26 @@ pub fn utc(time: Millis) -> String {
 }
 
 pub fn local(time: Millis, pattern: &str) -> String {
-    local_time(timestamp(time), pattern)
+    local_in(&TimeZone::system(), time, pattern)
+}
+
+/// Where the clocks go back and a time of day comes twice, it gets its offset from UTC.
+fn local_in(zone: &TimeZone, time: Millis, pattern: &str) -> String {
+    let civil = |time| zone.to_datetime(timestamp(time));
+    let comes_twice = || {
+        [-60, -30, 30, 60]
+            .iter()
+            .any(|minutes| civil(time.saturating_add(minutes * 60_000)) == civil(time))
+    };
+    let offset = if pattern.contains("%H") && !pattern.contains("%:z") && comes_twice() {
+        " (UTC%:z)"
+    } else {
+        ""
+    };
+    timestamp(time)
+        .to_zoned_datetime(zone.clone())
+        .strftime(&format!("{pattern}{offset}"))
+        .to_string()
 }
 
 /// `Sun 2026-03-01 22:00 to Mon 2026-03-02 07:00 (UTC+01:00)`.
@@ -61,8 +80,7 @@ struct EpisodeJson<'a> {
     ongoing: bool,
 }
 
-/// `is_live` says that a recorder is still looking at the device.
-pub fn json_line(source: &Source, episode: &Episode, is_live: bool) -> String {
+pub fn json_line(source: &Source, episode: &Episode, ongoing: bool) -> String {
     json::line(&EpisodeJson {
         kind: episode.kind,
         device: &source.name,
@@ -80,7 +98,7 @@ pub fn json_line(source: &Source, episode: &Episode, is_live: bool) -> String {
         hint: episode.hint.as_deref(),
         urgent: episode.urgent.as_deref().filter(|_| episode.open),
         logged: episode.logged,
-        ongoing: episode.open && (is_live || episode.kind == EpisodeKind::NotRecorded),
+        ongoing,
     })
 }
 
@@ -117,4 +135,18 @@ pub fn csv_row(source: &Source, episode: &Episode) -> impl Iterator<Item = Field
     what.into_iter()
         .chain(times)
         .chain([(&episode.summary).into(), Field::maybe(episode.hint.as_ref())])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_two_times_of_a_repeated_hour_are_told_apart() {
+        let berlin = TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap();
+        let midnight_utc = "2026-10-25T00:00:00Z".parse::<Timestamp>().unwrap().as_millisecond();
+        let shown =
+            [-1, 0, 1, 2].map(|hours| local_in(&berlin, midnight_utc + hours * 3_600_000, "%H:%M"));
+        assert_eq!(shown, ["01:00", "02:00 (UTC+02:00)", "02:00 (UTC+01:00)", "03:00"]);
+    }
 }

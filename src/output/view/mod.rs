@@ -24,4 +24,5 @@ pub mod route;
 pub mod screen;
 pub mod svg;
 pub mod timeline;
+pub mod traffic;
 pub mod writes;

@@ -9,8 +9,8 @@ use crate::cli::session::{Purpose, Session};
 use crate::device::{Device, RawRead};
 use crate::error::Result;
 use crate::output::view::registers::RegisterWriter;
-use crate::poll::site::SiteBus;
-use crate::poll::{Depth, Job};
+use crate::poll::Depth;
+use crate::site::{Job, SiteBus};
 use crate::text::duration::Period;
 
 #[derive(clap::Args)]

@@ -28,7 +28,7 @@ pub struct Timeline {
     /// What the whole file covers.
     pub covers: Option<String>,
     pub simulated: bool,
-    /// Some fault point gave no value for a time.
+    /// For a time, a device or a fault point was not read.
     pub blind: bool,
     /// About the devices on which no fault could have been seen.
     pub unwatched: Option<String>,
@@ -65,7 +65,7 @@ impl Timeline {
         let (mut unseen, mut blind) = (Unseen::default(), false);
         archive.episodes(false, |_, episode| {
             let unseen = unseen.within(&episode);
-            blind |= episode.unread_point().is_some();
+            blind |= episode.kind != EpisodeKind::Fault && !archive.is_outside(&episode);
             let is_undated = episode.logged && episode.began.is_none();
             let key = (episode.device, episode.kind, episode.point.clone(), episode.fault.clone());
             let [run, total] = places.entry(key).or_default();
@@ -169,7 +169,7 @@ impl Timeline {
         }
         if self.totals.is_empty() && self.period.is_some() && self.watched_any {
             let (tone, but) = if self.blind {
-                (Tone::Warning, ", but not all could be read")
+                (Tone::Warning, ", but one could have been missed in the times above")
             } else {
                 (Tone::Good, "")
             };

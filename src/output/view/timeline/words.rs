@@ -67,8 +67,7 @@ fn time_of(run: &Run) -> String {
 
 fn extent(archive: &Archive, run: &Run) -> String {
     let (first, last, total) = (&run.oldest, &run.newest, time_of(run));
-    let is_live =
-        last.open && archive.source(last.device).is_some_and(|source| archive.is_live(source));
+    let is_live = last.kind != EpisodeKind::NotRecorded && archive.is_ongoing(last);
     let same_day = local(first.first_seen, "%F") == local(last.until(), "%F");
     let until = local(last.until(), if same_day { "%H:%M" } else { "%a %Y-%m-%d %H:%M" });
     let times = counted(run.count, "time", "times");

@@ -1,4 +1,4 @@
-//! From the sightings of one device to its episodes and changed values. No I/O.
+//! One device in a recording: its events become episodes, and its changed values samples. No I/O.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -8,26 +8,28 @@ use super::clock::{LEAST_STEP, Tick, millis};
 use super::journal::{Journal, Sample};
 use super::model::{Episode, EpisodeKind, Millis, Source, Stretch};
 use super::sighting::{KnownLog, Sighting};
-use crate::device::{FaultReport, Log};
+use crate::device::Log;
+use crate::monitor::{Event, Phase, Subject, Tracker};
 use crate::profile::{Fault, PointId, Reading};
+use crate::schedule::LONGEST_BACKOFF;
 
 /// How much later than planned a cycle may be, for want of the line or the processor.
 const LATENESS: Millis = 2000;
-/// Beyond two intervals: room for a slow cycle, and for the wait until it is written.
+/// A device that is this much later still is no longer being recorded.
 const SLACK: Millis = 30_000;
 
 /// The last sighting in this run.
 struct Last {
     at: Tick,
-    held_up: Millis,
+    /// How long the next may take before the time between them counts as not recorded.
+    allowance: Millis,
     dropped: u64,
-    /// The fault points that it could not judge; `None` if the device did not answer.
-    unread: Option<Vec<String>>,
     log: Option<Arc<Log>>,
 }
 
-pub struct Tracker {
+pub struct Chronicle {
     pub source: Source,
+    tracker: Tracker,
     open: Vec<Episode>,
     pub carried: Carried,
     stretch: Option<Stretch>,
@@ -38,10 +40,19 @@ pub struct Tracker {
     is_new: bool,
 }
 
-impl Tracker {
+fn subject_of(episode: &Episode) -> Subject {
+    match (episode.point.clone(), episode.fault.clone()) {
+        (Some(point), Some(label)) => Subject::Fault { point, label },
+        (Some(point), None) => Subject::Unread(point),
+        (None, _) => Subject::Silence,
+    }
+}
+
+impl Chronicle {
     pub fn new(source: Source, open: Vec<Episode>, is_new: bool) -> Self {
         Self {
             source,
+            tracker: Tracker::resume(open.iter().map(subject_of).collect()),
             carried: Carried::new(&open),
             open,
             stretch: None,
@@ -51,7 +62,8 @@ impl Tracker {
         }
     }
 
-    pub fn see(&mut self, sighting: &Sighting, journal: &mut Journal) {
+    /// The sighting may take `written_within` to reach the file.
+    pub fn see(&mut self, sighting: &Sighting, written_within: Millis, journal: &mut Journal) {
         let (seen, now) = (&sighting.seen, sighting.at.wall);
         let is_first = self.last.is_none();
         if !seen.record.profile.knows_faults() {
@@ -63,8 +75,13 @@ impl Tracker {
             .as_ref()
             .map_or(0, |last| now - last.at.wall - (sighting.at.steady - last.at.steady));
         let stepped = step.abs() > LEAST_STEP || now < self.source.last_seen;
+        // A silence began with the first try that went unanswered.
+        let floor = if self.is_new { Millis::MIN } else { self.source.last_seen };
+        let asked_at = (now - millis(seen.unanswered_for)).max(floor).min(now);
         if previous.is_none() && !std::mem::take(&mut self.is_new) {
-            let gap = journal.begin(Episode::gap_after(self.source.id, self.source.last_seen, now));
+            self.tracker.note_gap();
+            let gap =
+                journal.begin(Episode::gap_after(self.source.id, self.source.last_seen, asked_at));
             if is_first {
                 self.carried.note_gap(gap, self.source.last_seen);
             }
@@ -75,50 +92,39 @@ impl Tracker {
         if previous.is_none() || stepped || seen.record.readings.is_err() {
             self.end_stretch(journal);
         }
-        let when = previous.as_ref().map(|_| now);
-        match (&seen.record.readings, &seen.record.faults) {
-            (Err(error), _) => {
-                self.end_where(journal, |episode| episode.unread_point().map(|_| when));
-                self.note_silence(None, error.to_string(), (now, when), journal);
-            }
-            (Ok(_), report) => {
-                let unread = report.iter().flat_map(|report| &report.unread);
-                self.end_where(journal, |episode| {
-                    let goes_on =
-                        unread.clone().any(|(point, _)| episode.point.as_ref() == Some(point));
-                    (episode.kind == EpisodeKind::NoReply && !goes_on).then_some(when)
-                });
-                for (point, reason) in unread {
-                    let message = format!("Unknown whether {point} shows a fault: {reason}");
-                    self.note_silence(Some(point), message, (now, when), journal);
-                }
-                self.note_values(sighting, journal);
-                let unread = previous.as_ref().and_then(|last| last.unread.as_deref());
-                report
-                    .iter()
-                    .for_each(|report| self.note_faults(sighting, report, unread, journal));
-                self.note_log(
-                    sighting,
-                    previous.as_ref().and_then(|last| last.log.as_ref()),
-                    journal,
-                );
-            }
+        for event in self.tracker.see(&seen.record) {
+            self.note_event(&event, sighting, asked_at, journal);
         }
+        if seen.record.readings.is_ok() {
+            self.note_values(sighting, journal);
+            self.note_log(sighting, previous.as_ref().and_then(|last| last.log.as_ref()), journal);
+        }
+        let expected = if seen.record.readings.is_ok() {
+            seen.interval
+        } else {
+            seen.interval.max(LONGEST_BACKOFF)
+        };
+        let allowance = millis(expected) * 3 / 2 + LATENESS;
         let source = &mut self.source;
-        (source.first_seen, source.last_seen) = (source.first_seen.min(now), now);
-        source.due = now + 2 * millis(seen.interval) + SLACK;
-        let unread = seen
-            .record
-            .faults
-            .as_ref()
-            .map(|report| report.unread.iter().map(|(point, _)| point.clone()).collect());
+        journal.urgent |= source.due <= source.last_seen;
+        (source.first_seen, source.last_seen) = (source.first_seen.min(asked_at), now);
+        source.due = now + allowance + SLACK + written_within;
         self.last = Some(Last {
             at: sighting.at,
-            held_up: millis(seen.held_up),
+            allowance,
             dropped: sighting.dropped,
-            unread,
             log: seen.log.clone(),
         });
+    }
+
+    /// Tells readers at once that the device is not being read, as while another command has the line.
+    pub fn pause(&mut self, journal: &mut Journal) {
+        journal.urgent |= self.last.is_some() && self.source.due > self.source.last_seen;
+        self.finish();
+    }
+
+    pub fn is_overdue(&self, now: Tick) -> bool {
+        self.last.as_ref().is_some_and(|last| now.steady - last.at.steady > last.allowance + SLACK)
     }
 
     /// Adds what changes with every sighting, and so is written only now and then.
@@ -140,36 +146,45 @@ impl Tracker {
         self.values.clear();
     }
 
-    /// Closes the episodes for which `end` gives something: their end, if that was seen.
-    fn end_where(
+    fn note_event(
         &mut self,
-        journal: &mut Journal,
-        end: impl Fn(&Episode) -> Option<Option<Millis>>,
-    ) {
-        self.open.retain(|episode| {
-            let closed = end(episode).map(|ended| self.carried.close(episode, ended));
-            closed.map(|closed| journal.amend(closed)).is_none()
-        });
-    }
-
-    /// The device gave nothing, or one of its fault points did.
-    fn note_silence(
-        &mut self,
-        point: Option<&String>,
-        message: String,
-        (now, began): (Millis, Option<Millis>),
+        event: &Event,
+        sighting: &Sighting,
+        asked_at: Millis,
         journal: &mut Journal,
     ) {
-        let is_its = |episode: &&mut Episode| {
-            episode.kind == EpisodeKind::NoReply && episode.point.as_ref() == point
-        };
-        match self.open.iter_mut().find(is_its) {
-            Some(episode) => self.carried.see(episode, now),
-            None => {
-                let episode = Episode::new(self.source.id, EpisodeKind::NoReply, message, now);
+        let now = sighting.at.wall;
+        let index = self.open.iter().position(|episode| subject_of(episode) == event.subject);
+        match (event.phase, index) {
+            (Phase::Ended, Some(index)) => {
+                let ended = event.is_witnessed.then_some(now);
+                journal.amend(self.carried.close(&self.open.remove(index), ended));
+            }
+            (Phase::Ended, None) => {}
+            (_, Some(index)) => {
+                let episode = &mut self.open[index];
+                self.carried.see(episode, now);
+                // Another fault has made its hint untrue.
+                let has_no_hint = event.fault.is_some_and(|fault| fault.hint.is_none());
+                journal.urgent |= episode.hint.take_if(|_| has_no_hint).is_some();
+            }
+            (_, None) => {
+                let mut episode = Episode::new(
+                    self.source.id,
+                    EpisodeKind::NoReply,
+                    event.message.clone(),
+                    asked_at,
+                );
+                if let Some(fault) = event.fault {
+                    episode = self.episode_of(fault, now);
+                    sighting.describe(&mut episode);
+                } else if let Subject::Unread(point) = &event.subject {
+                    episode.point = Some(point.clone());
+                }
+                let began = event.is_witnessed.then_some(episode.first_seen);
                 self.open.push(journal.begin(Episode {
-                    point: point.cloned(),
                     began,
+                    last_seen: now,
                     open: true,
                     ..episode
                 }));
@@ -207,46 +222,6 @@ impl Tracker {
                     reading: reading.clone(),
                 });
             }
-        }
-    }
-
-    /// `unread_before` is `None` unless the device was seen, and answered, in the cycle before.
-    fn note_faults(
-        &mut self,
-        sighting: &Sighting,
-        report: &FaultReport,
-        unread_before: Option<&[String]>,
-        journal: &mut Journal,
-    ) {
-        let now = sighting.at.wall;
-        let witnessed = |point: &String| {
-            unread_before.is_some_and(|unread| !unread.contains(point)).then_some(now)
-        };
-        let faults = || report.active.iter().chain(&report.remarks);
-        let is = |episode: &Episode, fault: &Fault| {
-            (episode.point.as_ref(), episode.fault.as_ref())
-                == (Some(&fault.point), Some(&fault.fault))
-        };
-        self.end_where(journal, |episode| {
-            let point = episode.point.as_ref().filter(|_| episode.kind == EpisodeKind::Fault)?;
-            let may_go_on = faults().any(|fault| is(episode, fault))
-                || report.unread.iter().any(|(unread, _)| unread == point);
-            (!may_go_on).then(|| witnessed(point))
-        });
-        for fault in faults() {
-            if let Some(episode) = self.open.iter_mut().find(|episode| is(episode, fault)) {
-                self.carried.see(episode, now);
-                // Another fault has made its hint untrue.
-                journal.urgent |= episode.hint.take_if(|_| fault.hint.is_none()).is_some();
-                continue;
-            }
-            let mut episode = Episode {
-                began: witnessed(&fault.point),
-                open: true,
-                ..self.episode_of(fault, now)
-            };
-            sighting.describe(&mut episode);
-            self.open.push(journal.begin(episode));
         }
     }
 
@@ -311,7 +286,10 @@ impl Tracker {
 /// Whether the device was looked at as often as was asked, from `last` until `now`.
 fn follows(last: &Last, now: &Sighting) -> bool {
     let passed = (now.at.steady - last.at.steady).max(now.at.stalled - last.at.stalled);
-    let lost = (now.at.stalled - last.at.stalled).max(millis(now.seen.held_up) - last.held_up);
-    let is_late = passed > millis(now.seen.interval) * 3 / 2 + LATENESS && lost > LATENESS;
-    !is_late && last.dropped == now.dropped
+    // The longer allowance after a silence is for the backoff, not for a process that stood still.
+    let stood_still =
+        now.at.stalled - last.at.stalled > millis(now.seen.interval) * 3 / 2 + LATENESS;
+    passed - millis(now.seen.unanswered_for) <= last.allowance
+        && !stood_still
+        && last.dropped == now.dropped
 }

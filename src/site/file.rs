@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::poller::Job;
+use super::{Job, SiteBus};
 use crate::catalog;
 use crate::device::{Device, Overrides};
 use crate::error::{Error, Result};
@@ -79,18 +79,6 @@ with_line_keys! {
         points: Option<Spanned<Vec<Spanned<String>>>>,
         #[serde(default)]
         options: BTreeMap<Spanned<String>, toml::Value>,
-    }
-}
-
-pub struct SiteBus {
-    pub port: PortName,
-    pub direction: Option<Direction>,
-    pub jobs: Vec<Job>,
-}
-
-impl SiteBus {
-    pub fn devices(&self) -> Vec<Device> {
-        self.jobs.iter().map(|job| job.device.clone()).collect()
     }
 }
 

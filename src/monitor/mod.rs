@@ -1,0 +1,7 @@
+//! What a poll has found out, and the events in it. No I/O.
+
+mod observation;
+mod tracker;
+
+pub use observation::{Observation, Subscribers};
+pub use tracker::{Event, Phase, Subject, Tracker};

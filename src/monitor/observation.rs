@@ -1,0 +1,41 @@
+//! The stream of observations, and those who subscribe to it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use crate::device::{Log, Record};
+use crate::profile::Reading;
+
+/// All that one cycle found out about one device, or why it found nothing.
+#[derive(Debug, Clone)]
+pub struct Observation {
+    /// With every fault point, and the faults.
+    pub record: Record,
+    pub read_at: Instant,
+    /// How long the device had left its tries unanswered by then. Zero if it answered.
+    pub unanswered_for: Duration,
+    /// The main readings that `record` lacks, if a fault has just appeared.
+    pub main: Vec<Reading>,
+    /// `None` if the device keeps none, or if it could not be read this time.
+    pub log: Option<Arc<Log>>,
+    /// How often the device is meant to be read, as far as its own requests allow that.
+    pub interval: Duration,
+}
+
+type Subscriber = dyn Fn(&Observation) + Send + Sync;
+
+/// Each is called between two exchanges, so it must pass the observation on and never block.
+#[derive(Clone, Default)]
+pub struct Subscribers(Vec<Arc<Subscriber>>);
+
+impl Subscribers {
+    pub fn add(&mut self, subscriber: impl Fn(&Observation) + Send + Sync + 'static) {
+        self.0.push(Arc::new(subscriber));
+    }
+
+    pub fn publish(&self, observation: &Observation) {
+        self.0.iter().for_each(|subscriber| subscriber(observation));
+    }
+}
