@@ -43,6 +43,11 @@ impl Part {
             addresses,
             session.flags.device.as_ref().map(named).as_deref(),
         )?;
+        if archive.sources.iter().any(|source| source.last_seen > archive.now + 60_000) {
+            super::console::warn(
+                "the recording ends after the present time, so this clock or the recorder's is wrong",
+            );
+        }
         Ok(archive)
     }
 }

@@ -201,11 +201,11 @@ impl Chronicle {
                 device,
                 origin: now,
                 first_seen: now,
-                last_seen: now - 1,
+                last_seen: now,
             }
         });
-        // Two sightings within a millisecond must not share a sample's key.
-        stretch.last_seen = now.max(stretch.last_seen + 1);
+        // Of two values within one millisecond, the later is kept.
+        stretch.last_seen = now.max(stretch.last_seen);
         for reading in sighting.readings() {
             let known = self.values.get(&reading.point);
             if known

@@ -27,7 +27,7 @@ pub fn sql_error(path: &Path, cause: &rusqlite::Error) -> Error {
     );
     let name = crate::text::shell_word(&path.display().to_string()).into_owned();
     let help = format!(
-        "the file is damaged. Move it away with `mv {name} damaged.db`, and a poll begins a new one. `sqlite3 damaged.db .recover | sqlite3 saved.db` may save what it holds."
+        "the file is damaged. Move it away with `mv {name} damaged.db`, and `poll --record` begins a new one. If it is a copy, make it again with `sqlite3 ORIGINAL \".backup COPY\"`."
     );
     Error::new(ErrorKind::Other, format!("{}: {cause}", path.display()))
         .with_any_help(is_damaged.then_some(help))

@@ -46,6 +46,10 @@ impl Relay {
         Self { bus, units, allow_writes, health, queue, port_error: None, waits, forbidden }
     }
 
+    pub fn units(&self) -> &Units {
+        &self.units
+    }
+
     /// Until the jobs end, or `stopped` says so between two of them.
     pub async fn run(
         &mut self,
@@ -150,7 +154,12 @@ impl Relay {
                 let patience = self.patience(&turn, &target);
                 self.bus.ask(&target, &request, patience).await
             }
-            Ok(()) => self.write(&turn, &target, &request).await,
+            Ok(()) => {
+                // It may move a device, or wake one, so what is known of dead units no longer holds.
+                self.health.values_mut().for_each(|health| health.resume_at = None);
+                self.units.follow_move(job.unit, &job.pdu, &layouts);
+                self.write(&turn, &target, &request).await
+            }
         };
         let reply = match answer {
             Ok(reply) => as_standard(reply, &layouts),

@@ -13,7 +13,6 @@ use crate::schedule::Backoff;
 const REQUESTS_KEPT: usize = 64;
 
 /// The settings of each unit.
-#[derive(Clone)]
 pub struct Units {
     pub listed: HashMap<Address, Device>,
     /// For any other, whatever its own address says.
@@ -28,6 +27,21 @@ impl Units {
             Target { address, may_be_busy: false, ..device.target.clone() },
             layouts_of([&*device.profile]),
         )
+    }
+
+    /// If `pdu` gives a listed unit a new address, the unit has its settings there too.
+    pub fn follow_move(&mut self, unit: Address, pdu: &[u8], layouts: &Layouts) -> Option<()> {
+        let (device, Message::Write(span, data)) =
+            (self.listed.get(&unit)?, layouts.explain(pdu, Role::Request))
+        else {
+            return None;
+        };
+        let point = &device.profile[device.profile.comms.address?];
+        let raw = point.codec.storage.unpack(span.slice(&data, point.span)?);
+        let address = point.codec.decode(&raw).to_string().parse().ok()?;
+        let moved = device.at((address, device.target.line));
+        self.listed.entry(address).or_insert(moved);
+        Some(())
     }
 
     /// Those whose settings a broadcast must have: the listed units that take one, or else any unit.

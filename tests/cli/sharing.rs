@@ -209,3 +209,21 @@ fn serve_sends_no_write_that_went_stale_behind_another_request() {
     assert_eq!(ask(&mut clients[1], &read).unwrap(), [3, 2, 0, 100]);
     assert_eq!(ask(&mut clients[1], &write).unwrap(), write[..5]);
 }
+
+#[test]
+fn set_comms_works_through_serve_and_a_forbidden_write_names_its_flag() {
+    let desk = Desk::new();
+    let (_simulator, port) = desk.simulate("-d easystart");
+    let line = format!("-p {port} -d easystart -a 1 --timeout 200ms serve --listen tcp://:0");
+    let move_through = |serve: &mut Running| {
+        desk.run(&format!(
+            "-p {} -d easystart set-comms --new-address 9 --yes",
+            serve.line().trim()
+        ))
+    };
+    let mut strict = desk.start(&line);
+    move_through(&mut strict).exits(5).says("--allow-writes");
+    kill_process(Pid::from_child(&strict.child), Signal::TERM).unwrap();
+    strict.wait().exits(0).says("--allow-writes passes it on").says("mean reply");
+    move_through(&mut desk.start(&format!("{line} --allow-writes"))).exits(0).says("-a 9");
+}

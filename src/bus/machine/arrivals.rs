@@ -7,7 +7,7 @@ use super::company::Evidence;
 use super::job::{Ending, Exchange, Lookalikes, Purpose};
 use super::ledger::{Asker, Need, Owed, Station, Status};
 use crate::bus::error::{ReplyError, UnexpectedReply};
-use crate::bus::target::Crc;
+use crate::bus::target::{Crc, Target};
 use crate::bus::timing::{FENCE_TIMEOUT, GATEWAY_RETRIES, USUAL_REPLY};
 use crate::bus::traffic::{Traffic, show};
 use crate::bus::wire::{Arrival, FEW_BYTES, Frame, Wire};
@@ -85,7 +85,7 @@ impl Machine {
             if self.link.carries_rtu && self.company.is_shared(now) {
                 // It may be the other master's request, damaged only where we are.
                 self.awaited_until = now + USUAL_REPLY;
-                self.disown_tries(|_| true);
+                self.disown_tries(|_, _| true);
             }
         }
     }
@@ -102,7 +102,11 @@ impl Machine {
                 _ => format!("it sent {}", hex::spaced(&request.bytes)),
             }
         });
-        self.disown_tries(|function| function == reply.shape.function());
+        self.disown_tries(|target, function| {
+            // Where every reply comes from one address, a request to any may draw a lookalike.
+            function == reply.shape.function()
+                && (target.address == asked || target.quirks.reply_address.is_some())
+        });
         if asked != Address::BROADCAST {
             let (due, station) = (now + FENCE_TIMEOUT, (self.present_line(), asked));
             let (asker, need, status) = (Asker::OtherMaster, Need::Spare, Status::Waiting);
@@ -115,14 +119,16 @@ impl Machine {
 
     /// A reply of a function that `is_affected` may now be the other master's, so the tries made
     /// so far can no longer give one that is used.
-    fn disown_tries(&mut self, is_affected: impl Fn(u8) -> bool) {
+    fn disown_tries(&mut self, is_affected: impl Fn(&Target, u8) -> bool) {
         let asker = self.new_asker();
         let Some(exchange) = &mut self.exchange else { return };
-        if is_affected(exchange.job.request.shape().function()) && exchange.reply.is_none() {
+        if is_affected(&exchange.job.target, exchange.job.request.shape().function())
+            && exchange.reply.is_none()
+        {
             exchange.asker = asker;
         }
         if let Some(awaited) = &mut exchange.awaited
-            && is_affected(awaited.expected.shape.function())
+            && is_affected(&exchange.job.target, awaited.expected.shape.function())
         {
             awaited.note(ReplyError::OtherMaster, Ending::Now);
         }

@@ -100,14 +100,14 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     console::print_ahead(&format!("{}\n", PortName::ModbusTcp(bound)))?;
 
     let (sender, jobs) = tokio::sync::mpsc::unbounded_channel();
-    let units = Units { listed, other };
-    let mut relay = Relay::new(link.bus, units.clone(), args.allow_writes);
+    let mut relay = Relay::new(link.bus, Units { listed, other }, args.allow_writes);
     tokio::select! {
         () = relay.run(jobs, stop.requested()) => {}
         () = serve::accept(listener, sender) => {}
         // A request that waits for the line must not hold up the end.
         () = async { stop.requested().await; tokio::time::sleep(std::time::Duration::from_secs(1)).await } => {}
     }
+    let units = relay.units();
     let counted = |address| {
         let Device { name, target, .. } = units.listed.get(&address).unwrap_or(&units.other);
         let name = if units.listed.contains_key(&address) { name.to_string() } else { "-".into() };
