@@ -201,7 +201,7 @@ fn a_reader_that_stalls_does_not_keep_the_recording_open() {
     history.line();
     file.busy_timeout(std::time::Duration::from_secs(60)).unwrap();
     file.execute_batch("BEGIN EXCLUSIVE; COMMIT").unwrap();
-    assert_eq!(history.lines.take().unwrap().count(), 2048);
+    assert_eq!(std::io::BufRead::lines(history.lines.take().unwrap()).count(), 2048);
 }
 
 #[test]
