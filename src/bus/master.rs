@@ -234,6 +234,11 @@ impl Bus {
         learned.heard_at.map(|_| learned.slowest)
     }
 
+    /// The same for any device on the line.
+    pub fn slowest_of_all(&self) -> Duration {
+        self.machine.slowest_of_all()
+    }
+
     pub fn gave_standard_data(&self, target: &Target) -> bool {
         self.machine.learned(target).gave_standard_data
     }

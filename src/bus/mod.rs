@@ -23,5 +23,5 @@ pub use machine::{Heard, LastWrite, Patience, SecondMaster};
 pub use master::Urgency;
 pub use monitor::{Counts, Monitor};
 pub use target::{Crc, Target};
-pub use timing::{CAUTIOUS_SILENCE, QUICK_RETRY, TURNAROUND};
+pub use timing::{CAUTIOUS_SILENCE, QUICK_RETRY, TURNAROUND, USUAL_REPLY};
 pub use traffic::{TRAFFIC, Traffic};

@@ -39,10 +39,18 @@ impl Pace {
 /// What to tell the user if the devices that answer need more time than their intervals give.
 pub fn overload<'a>(paces: impl Iterator<Item = &'a Pace>) -> Option<String> {
     let paces: Vec<&Pace> = paces.filter(|pace| !pace.interval.is_zero()).collect();
-    let load: f64 = paces.iter().map(|pace| pace.length().div_duration_f64(pace.interval)).sum();
-    if load <= 1.0 || paces.iter().any(|pace| pace.lengths[1].is_none()) {
+    let share = |pace: &&Pace| pace.length().div_duration_f64(pace.interval);
+    // A first cycle is longer than the rest, so it proves no overload. But it must be known, for the advice.
+    let proven: f64 = paces.iter().filter(|pace| pace.lengths[1].is_some()).map(share).sum();
+    let awaits_cycle = |pace: &&Pace| match pace.lengths {
+        [None, _] => true,
+        [_, None] => paces.iter().all(|other| other.interval >= pace.interval),
+        _ => false,
+    };
+    if proven <= 1.0 || paces.iter().any(awaits_cycle) {
         return None;
     }
+    let load: f64 = paces.iter().map(share).sum();
     // A tenth is left for other commands and for retries.
     let rounded_up = |figure: f64| (figure * 11.0).ceil() / 10.0;
     let round: Duration = paces.iter().map(|pace| pace.length()).sum();

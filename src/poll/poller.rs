@@ -14,6 +14,8 @@ use crate::profile::Reading;
 use crate::schedule::{Backoff, Failure, Queue, Standing, Task, Turn};
 use crate::site::Job;
 
+/// On a line that is too busy, a device with a long interval would otherwise wait that long to be read at all.
+const FIRST_READ_WITHIN: Duration = Duration::from_secs(9);
 /// How often a lost port is tried.
 const REOPEN_EVERY: Duration = Duration::from_millis(250);
 
@@ -112,7 +114,11 @@ impl Poller {
         // A device with no interval takes the time that the others leave.
         let longest =
             || self.stations.iter().map(|station| station.pace.interval).max().unwrap_or_default();
-        let slack = if pace.interval.is_zero() { longest() } else { pace.interval * 9 / 10 };
+        // The last tenth of an interval is left for the cycle itself.
+        let mut slack = if pace.interval.is_zero() { longest() } else { pace.interval * 9 / 10 };
+        if pace.length().is_zero() {
+            slack = slack.min(FIRST_READ_WITHIN);
+        }
         self.queue.push(Task {
             item: index,
             standing,

@@ -125,7 +125,16 @@ impl Archive {
 
     /// Whether a recorder is still looking at it.
     fn is_live(&self, source: &Source) -> bool {
-        self.attended && self.now <= source.due && source.due > source.last_seen
+        self.attended && self.now <= source.due && !source.is_paused()
+    }
+
+    /// The part of the window since the last write, if a recorder is running. It has seen no fault
+    /// begin or end in that time, since it writes those at once.
+    pub fn unwritten(&self) -> Option<[Millis; 2]> {
+        let [since, until] = self.window.bounds();
+        let live = self.sources.iter().filter(|source| self.is_live(source) && !self.simulated);
+        let from = live.map(|source| source.last_seen).min()?.max(since);
+        Some([from, self.now.min(until)]).filter(|[from, to]| from < to)
     }
 
     /// Whether it is known to go on now. A fault is not, while its device or its point is silent.

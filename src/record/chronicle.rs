@@ -15,7 +15,7 @@ use crate::schedule::LONGEST_BACKOFF;
 
 /// How much later than planned a cycle may be, for want of the line or the processor.
 const LATENESS: Millis = 2000;
-/// A device that is this much later still is no longer being recorded.
+/// A recorder that is this much later still with its next write has died.
 const SLACK: Millis = 30_000;
 
 /// The last sighting in this run.
@@ -106,7 +106,8 @@ impl Chronicle {
         };
         let allowance = millis(expected) * 3 / 2 + LATENESS;
         let source = &mut self.source;
-        journal.urgent |= source.due <= source.last_seen;
+        // Readers learn at once that a pause is over.
+        journal.urgent |= source.is_paused();
         (source.first_seen, source.last_seen) = (source.first_seen.min(asked_at), now);
         source.due = now + allowance + SLACK + written_within;
         self.last = Some(Last {
@@ -119,12 +120,14 @@ impl Chronicle {
 
     /// Tells readers at once that the device is not being read, as while another command has the line.
     pub fn pause(&mut self, journal: &mut Journal) {
-        journal.urgent |= self.last.is_some() && self.source.due > self.source.last_seen;
+        journal.urgent |= self.last.is_some() && !self.source.is_paused();
         self.finish();
     }
 
     pub fn is_overdue(&self, now: Tick) -> bool {
-        self.last.as_ref().is_some_and(|last| now.steady - last.at.steady > last.allowance + SLACK)
+        self.last
+            .as_ref()
+            .is_some_and(|last| now.steady - last.at.steady > last.allowance + LATENESS)
     }
 
     /// Adds what changes with every sighting, and so is written only now and then.

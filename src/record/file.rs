@@ -17,6 +17,8 @@ const APPLICATION_ID: [u8; 4] = *b"RTUC";
 const FORMAT: u32 = 1;
 /// Readers do without them. `unwatched` has the time in which a device's profile marked nothing as a fault.
 const OPTIONAL_TABLES: &str = "CREATE TABLE IF NOT EXISTS unwatched (device INTEGER PRIMARY KEY, since INTEGER NOT NULL, until INTEGER NOT NULL);";
+/// Each write rewrites a few pages for every point that has changed, so small pages spare the disk.
+const PAGE_SIZE: u32 = 1024;
 /// How long to wait for another program's write to the file.
 const BUSY_WAIT: Duration = Duration::from_secs(2);
 
@@ -29,8 +31,10 @@ pub fn sql_error(path: &Path, cause: &rusqlite::Error) -> Error {
     let help = format!(
         "the file is damaged. Move it away with `mv {name} damaged.db`, and `poll --record` begins a new one. If it is a copy, make it again with `sqlite3 ORIGINAL \".backup COPY\"`."
     );
+    let is_locked = cause.sqlite_error_code() == Some(ErrorCode::DatabaseBusy);
+    let locked = "another program has a query open on the file. Close that, and recording goes on.";
     Error::new(ErrorKind::Other, format!("{}: {cause}", path.display()))
-        .with_any_help(is_damaged.then_some(help))
+        .with_any_help(is_damaged.then_some(help).or(is_locked.then(|| locked.into())))
 }
 
 /// Whether a recording is there; false for no file or an empty one. It is judged by its first
@@ -91,7 +95,7 @@ pub fn open_to_write(path: &Path) -> Result<Connection> {
         // With a write-ahead log, readers and the writer never wait for each other.
         connection.execute_batch(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA journal_size_limit = 262144;
-             PRAGMA wal_autocheckpoint = 64; PRAGMA foreign_keys = OFF",
+             PRAGMA wal_autocheckpoint = 4096; PRAGMA foreign_keys = OFF",
         )?;
         Ok(connection)
     };
@@ -138,7 +142,7 @@ pub fn create_tables(connection: &Connection) -> rusqlite::Result<()> {
     }
     let (id, tables) = (u32::from_be_bytes(APPLICATION_ID), include_str!("schema.sql"));
     connection.execute_batch(&format!(
-        "BEGIN; PRAGMA application_id = {id}; PRAGMA user_version = {FORMAT};\n{tables} {OPTIONAL_TABLES} COMMIT"
+        "PRAGMA page_size = {PAGE_SIZE}; BEGIN; PRAGMA application_id = {id}; PRAGMA user_version = {FORMAT};\n{tables} {OPTIONAL_TABLES} COMMIT"
     ))
 }
 

@@ -30,6 +30,11 @@ pub struct Source {
 }
 
 impl Source {
+    /// The recorder has said that it is not reading this device, for now or for good.
+    pub(super) fn is_paused(&self) -> bool {
+        self.due <= self.last_seen
+    }
+
     pub(super) fn all(connection: &rusqlite::Connection) -> rusqlite::Result<Vec<Self>> {
         let unwatched = if connection.table_exists(None, "unwatched")? {
             "since, until FROM device LEFT JOIN unwatched ON unwatched.device = id"

@@ -20,6 +20,8 @@ pub const BACKLOG: usize = 512;
 const HEAVIEST_JOURNAL: usize = 20_000;
 /// While nothing changes, only the time of the last sighting is written, and this often.
 const HEARTBEAT: Duration = Duration::from_secs(60);
+/// With a long `--flush`, values stay in the write-ahead log for this long, which halves the writing.
+const CHECKPOINT_EVERY: Duration = Duration::from_secs(3600);
 /// How often to look whether the file is still there, and to try a failed write again.
 const CHECK_EVERY: Duration = Duration::from_secs(1);
 
@@ -43,6 +45,7 @@ pub struct Writer {
     /// Of the newest sighting that has not been written.
     latest: Option<Tick>,
     written_at: Instant,
+    checkpointed_at: Instant,
     failure: Option<Error>,
 }
 
@@ -59,6 +62,7 @@ impl Writer {
             pruner,
             latest,
             written_at: Instant::now(),
+            checkpointed_at: Instant::now(),
             failure,
         }
     }
@@ -145,7 +149,13 @@ impl Writer {
     fn write(&mut self) -> Result<()> {
         let Some(store) = &mut self.store else { return Ok(()) };
         self.written_at = Instant::now();
-        let has_news = store.journal.weight() > 0;
+        // So that a copy of the file alone has every fault, and usually every value.
+        let needs_checkpoint = store.journal.urgent
+            || store.journal.weight() > 0 && self.flush < HEARTBEAT
+            || self.checkpointed_at.elapsed() > CHECKPOINT_EVERY;
+        if needs_checkpoint {
+            self.checkpointed_at = self.written_at;
+        }
         let flushed = store.flush();
         // On a full disk, dropping old rows is what makes room.
         let pruned = self
@@ -153,8 +163,7 @@ impl Writer {
             .as_mut()
             .zip(self.latest)
             .map_or(Ok(()), |(pruner, at)| pruner.prune(store, at));
-        // So that a copy of the file alone has every value and fault.
-        let moved = if has_news { store.checkpoint() } else { Ok(()) };
+        let moved = if needs_checkpoint { store.checkpoint() } else { Ok(()) };
         self.latest.take_if(|_| flushed.is_ok());
         flushed.and(pruned).and(moved).map_err(|cause| file::sql_error(&self.claim.path, &cause))
     }

@@ -6,4 +6,6 @@ mod queue;
 mod tests;
 
 pub use backoff::{Backoff, LONGEST_BACKOFF};
-pub use queue::{Failure, LONGEST_QUIET, Queue, RETRY_WAITS, Standing, Task, Turn};
+pub use queue::{
+    BRIEF_IF_UNKNOWN, Failure, LONGEST_QUIET, Queue, RETRY_WAITS, Standing, Task, Turn,
+};

@@ -9,13 +9,14 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::backoff::LONGEST_BACKOFF;
-use crate::bus::{Bus, Target};
+use crate::bus::{Bus, Target, USUAL_REPLY};
 
 /// On a line that is never idle, a retry goes ahead of other work after waiting this long.
 pub const RETRY_WAITS: Duration = Duration::from_millis(500);
-/// The timeout of a brief try, for a device that has answered before and for one that has not. The bus
-/// raises it to twice the device's slowest reply.
-const BRIEF: [Duration; 2] = [Duration::from_millis(40), Duration::from_millis(100)];
+/// The timeout of a brief try. The bus raises it to twice the device's slowest reply.
+const BRIEF: Duration = Duration::from_millis(40);
+/// The least for a device that has never replied.
+pub const BRIEF_IF_UNKNOWN: Duration = Duration::from_millis(100);
 /// A Modbus TCP gateway that took this long to give up has made the retries already.
 const GATEWAY_RETRIED: Duration = Duration::from_secs(1);
 /// A read whose device needs a time of quiet looks again this often, for as long as that can take.
@@ -66,13 +67,16 @@ impl<T> Turn<T> {
         if let Standing::Retrying(tries) = self.task.standing { tries } else { 0 }
     }
 
-    /// The timeout of its one try, if others use the line. A device whose last reply came late gets its whole timeout.
+    /// The timeout of its one try, if others use the line. A device whose last reply came late gets
+    /// its whole timeout. One that has never replied may be as slow as any: a late reply would spoil
+    /// the next device's try.
     pub fn timeout(&self, bus: &Bus, target: &Target) -> Duration {
         let is_slow = self.task.standing != Standing::Answering && bus.has_spoken(target);
-        if self.is_brief && !is_slow {
-            BRIEF[usize::from(bus.replied_at(target).is_none())]
-        } else {
-            self.task.timeout
+        match (bus.replied_at(target), self.task.standing) {
+            _ if !self.is_brief || is_slow => self.task.timeout,
+            (Some(_), _) => BRIEF,
+            (None, Standing::Answering) => USUAL_REPLY.max(bus.slowest_of_all() * 2),
+            (None, _) => BRIEF_IF_UNKNOWN.max(bus.slowest_of_all() * 2),
         }
     }
 
@@ -137,6 +141,8 @@ impl<T> Queue<T> {
         let healthy = || due().filter(|(_, (task, _))| task.standing == Standing::Answering);
         let most_lost = healthy().map(|(_, (_, lost))| *lost).max();
         let failing = due().filter(|(_, (task, _))| task.standing != Standing::Answering);
+        // It goes before healthy work only if that has lost little so far, so that a whole timeout
+        // on top still leaves it late by little more than one.
         let failing = failing.min_by_key(|(_, (task, _))| task.due).filter(|(_, (task, _))| {
             most_lost.is_none_or(|lost| now >= task.due + RETRY_WAITS && lost <= task.timeout / 4)
         });

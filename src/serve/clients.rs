@@ -17,7 +17,7 @@ use tokio_modbus::server::Service;
 use tokio_modbus::server::tcp::Server;
 use tokio_modbus::{ExceptionCode, Request, Response, SlaveRequest};
 
-use super::requests::{Arrival, Client, Job};
+use super::requests::{Client, Job, Next};
 use crate::frame::{Address, EXCEPTION_BIT, Header, MAX_FRAME};
 use crate::transport::socket;
 
@@ -49,14 +49,14 @@ impl Service for Seat {
 
     fn call(&self, request: Self::Request) -> Self::Future {
         let (reply, answer) = oneshot::channel();
-        let (client, arrival) = (self.client.clone(), self.client.lock().oldest());
-        if let (Request::Custom(WRAPPER, pdu), Some(Arrival::New(came))) =
-            (request.request, arrival)
-        {
-            let (unit, pdu) = (Address(request.slave), pdu.into_owned());
-            let _ = self.jobs.send(Job { unit, pdu, came, client: client.clone(), reply });
-        } else {
-            let _ = reply.send(client.lock().last_reply.clone());
+        let (client, next) = (self.client.clone(), self.client.lock().next());
+        match (request.request, next) {
+            (Request::Custom(WRAPPER, pdu), Some(Next::Send(came))) => {
+                let (unit, pdu) = (Address(request.slave), pdu.into_owned());
+                let _ = self.jobs.send(Job { unit, pdu, came, client: client.clone(), reply });
+            }
+            (_, Some(Next::Repeat(first))) => drop(reply.send(first)),
+            _ => drop(reply),
         }
         Box::pin(async move {
             let pdu: Vec<u8> = answer.await.unwrap_or_default();
@@ -84,8 +84,9 @@ async fn read_requests(
         if !(1..EXCEPTION_BIT).contains(&wrapped[1]) {
             return Err(io::ErrorKind::InvalidData.into());
         }
-        client.lock().note_request(header, &wrapped[1..]);
-        to.write_all(&Header::wrap(header.transaction, header.unit, &wrapped)).await?;
+        if client.lock().admit(header, &wrapped[1..]) {
+            to.write_all(&Header::wrap(header.transaction, header.unit, &wrapped)).await?;
+        }
     }
 }
 

@@ -15,7 +15,8 @@ use crate::bus::{
 use crate::error::Error;
 use crate::frame::{Address, Exception, Layouts, Request};
 use crate::schedule::{
-    Failure, LONGEST_BACKOFF, LONGEST_QUIET, Queue, RETRY_WAITS, Standing, Task, Turn,
+    BRIEF_IF_UNKNOWN, Failure, LONGEST_BACKOFF, LONGEST_QUIET, Queue, RETRY_WAITS, Standing, Task,
+    Turn,
 };
 use crate::transport::PortError;
 
@@ -91,7 +92,7 @@ impl Relay {
             }
             return refuse_shortly(job, Exception::FUNCTION);
         }
-        if self.is_backed_off(&job, &target) {
+        if layouts.is_read(&job.pdu) && self.is_backed_off(&job, &target) {
             return refuse_shortly(job, Exception::NO_TARGET);
         }
         let is_dead = self.health.entry(job.unit).or_default().backoff.is_dead();
@@ -134,7 +135,7 @@ impl Relay {
         let job = &turn.task.item;
         let (mut target, layouts) = self.units.settings(job.unit);
         let reads = layouts.is_read(&job.pdu);
-        if !turn.is_retry() && self.is_backed_off(job, &target) {
+        if reads && !turn.is_retry() && self.is_backed_off(job, &target) {
             return refuse_shortly(turn.task.item, Exception::NO_TARGET);
         }
         let Some(opened) = self.open(&target, (!reads).then_some(job.came)).await else {
@@ -157,8 +158,11 @@ impl Relay {
             Ok(()) => {
                 // It may move a device, or wake one, so what is known of dead units no longer holds.
                 self.health.values_mut().for_each(|health| health.resume_at = None);
-                self.units.follow_move(job.unit, &job.pdu, &layouts);
-                self.write(&turn, &target, &request).await
+                let written = self.write(&turn, &target, &request).await;
+                if matches!(written, Ok(_) | Err(BusError::NoReply { .. })) {
+                    self.units.follow_move(job.unit, &job.pdu, &layouts);
+                }
+                written
             }
         };
         let reply = match answer {
@@ -207,9 +211,15 @@ impl Relay {
         let is_alone = !self.is_shared(target.address) && self.queue.next_due().is_none();
         let mut brief =
             if is_due_full || is_alone { timeout } else { turn.timeout(&self.bus, target) };
+        let left = deadline.saturating_duration_since(Instant::now());
         if standing != Standing::Answering {
             let crc_orders = 1 + u32::from(self.bus.crc(target).is_open());
-            brief = brief.min(deadline.saturating_duration_since(Instant::now()) / crc_orders);
+            brief = brief.min(left / crc_orders);
+        } else if brief < timeout {
+            // It gives way to the units in use, and the requests behind it have much the same deadline.
+            let share = left / (1 + self.queue.tasks().count() as u32);
+            let spare = if self.is_shared(target.address) { Duration::ZERO } else { share };
+            brief = brief.min(spare.max(BRIEF_IF_UNKNOWN).max(self.bus.slowest_of_all() * 2));
         }
         Patience {
             brief: Some(brief),

@@ -12,46 +12,71 @@ use crate::frame::{Address, Exception, Header};
 /// No client retries sooner. A copy with a new transaction id that does is a second request.
 const SOONEST_RETRY: Duration = Duration::from_millis(250);
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Arrival {
-    New(Instant),
-    /// It repeats the request before it, which had had no reply yet. Both get the one reply.
-    Retry,
+/// A request that has had no reply.
+struct Waiting {
+    header: Header,
+    pdu: Vec<u8>,
+    came: Instant,
+    /// The transaction that it is a retry of.
+    repeats: Option<u16>,
+    /// That transaction's reply, once there is one.
+    reply: Option<Vec<u8>>,
+}
+
+/// What to do about a client's oldest request.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Next {
+    /// It came at this time.
+    Send(Instant),
+    /// It is a retry, and gets the reply that the first try got.
+    Repeat(Vec<u8>),
 }
 
 /// What is known of one connection.
 #[derive(Default)]
 pub struct Connection {
     pub has_left: bool,
-    /// The requests that have had no reply, the oldest first.
-    waiting: VecDeque<Arrival>,
-    newest: Option<(Header, Vec<u8>, Instant)>,
-    pub last_reply: Vec<u8>,
+    /// The oldest first.
+    waiting: VecDeque<Waiting>,
 }
 
 impl Connection {
-    pub fn note_request(&mut self, header: Header, pdu: &[u8]) {
-        let now = Instant::now();
-        let before = self.newest.replace((header, pdu.to_vec(), now));
-        let repeats = before.is_some_and(|(old, old_pdu, at)| {
-            (old.unit, &old_pdu[..]) == (header.unit, pdu)
-                && (old == header || now > at + SOONEST_RETRY)
-        });
-        self.waiting.push_back(if repeats && !self.waiting.is_empty() {
-            Arrival::Retry
-        } else {
-            Arrival::New(now)
-        });
+    /// False for an exact copy of a waiting request. The one reply answers both, and a client would
+    /// take a second for the reply to its next request.
+    pub fn admit(&mut self, header: Header, pdu: &[u8]) -> bool {
+        let came = Instant::now();
+        let is_same = |old: &Waiting| (old.header.unit, &old.pdu[..]) == (header.unit, pdu);
+        // After another write, the same request is a new wish.
+        let original = self
+            .waiting
+            .iter()
+            .rev()
+            .find(|old| is_same(old) || !matches!(old.pdu[..], [1..=4, ..]));
+        let original = original.filter(|old| is_same(old));
+        if original.is_some_and(|old| old.header == header) {
+            return false;
+        }
+        let repeats = original
+            .filter(|old| came > old.came + SOONEST_RETRY)
+            .map(|old| old.header.transaction);
+        self.waiting.push_back(Waiting { header, pdu: pdu.to_vec(), came, repeats, reply: None });
+        true
     }
 
-    /// The request that is to be answered next.
-    pub fn oldest(&self) -> Option<Arrival> {
-        self.waiting.front().copied()
+    pub fn next(&self) -> Option<Next> {
+        let oldest = self.waiting.front()?;
+        Some(oldest.reply.clone().map_or(Next::Send(oldest.came), Next::Repeat))
     }
 
     pub fn note_reply(&mut self, reply: &[u8]) {
-        self.waiting.pop_front();
-        self.last_reply = reply.to_vec();
+        let Some(answered) = self.waiting.pop_front() else { return };
+        let repeats_it = |later: &&mut Waiting| {
+            later.repeats == Some(answered.header.transaction) && later.pdu == answered.pdu
+        };
+        self.waiting
+            .iter_mut()
+            .filter(repeats_it)
+            .for_each(|retry| retry.reply = Some(reply.to_vec()));
     }
 }
 

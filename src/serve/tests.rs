@@ -263,21 +263,29 @@ async fn only_a_copy_of_a_request_that_still_waits_is_a_retry() {
         length: 6,
         unit: Address(1),
     };
-    let (on, off) = (hex("06 00 00 00 01"), hex("06 00 00 00 00"));
-    for (pause, transaction, pdu, was_answered, is_retry) in [
-        (3000, 7, &on, false, true),
-        (3000, 8, &on, false, true),
-        (0, 8, &on, false, false),
-        (3000, 7, &off, false, false),
-        (3000, 7, &on, true, false),
+    let (on, off, read) = (hex("06 00 00 00 01"), hex("06 00 00 00 00"), hex("03 00 00 00 01"));
+    // After a write with id 7: the pause, the next requests, and how many are sent and answered in all.
+    for (pause, later, expected) in [
+        (3000, vec![(7, &on)], (1, 1)),
+        (3000, vec![(8, &on)], (1, 2)),
+        (0, vec![(8, &on)], (2, 2)),
+        (3000, vec![(7, &off)], (2, 2)),
+        (3000, vec![(8, &read), (9, &on)], (2, 3)),
+        (3000, vec![(8, &read), (7, &on)], (2, 2)),
+        (3000, vec![(8, &off), (9, &on)], (3, 3)),
     ] {
         let mut connection = requests::Connection::default();
-        connection.note_request(header(7), &on);
+        connection.admit(header(7), &on);
         tokio::time::sleep(ms(pause)).await;
-        was_answered.then(|| connection.note_reply(&on));
-        connection.note_request(header(transaction), pdu);
-        (!was_answered).then(|| connection.note_reply(&on));
-        assert_eq!(connection.oldest() == Some(requests::Arrival::Retry), is_retry);
+        later.iter().for_each(|(transaction, pdu)| _ = connection.admit(header(*transaction), pdu));
+        let (mut sent, mut answered) = (0, 0);
+        while let Some(next) = connection.next() {
+            (sent, answered) =
+                (sent + u8::from(next != requests::Next::Repeat(vec![1])), answered + 1);
+            connection.note_reply(&[answered]);
+        }
+        assert_eq!((sent, answered), expected, "{later:?}");
+        assert!(connection.admit(header(7), &on));
     }
 }
 

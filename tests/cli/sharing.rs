@@ -222,7 +222,8 @@ fn set_comms_works_through_serve_and_a_forbidden_write_names_its_flag() {
         ))
     };
     let mut strict = desk.start(&line);
-    move_through(&mut strict).exits(5).says("--allow-writes");
+    let send = format!("-p {} raw send 06 00 00 00 01", strict.line().trim());
+    desk.run(&send).exits(5).says("--allow-writes");
     kill_process(Pid::from_child(&strict.child), Signal::TERM).unwrap();
     strict.wait().exits(0).says("--allow-writes passes it on").says("mean reply");
     move_through(&mut desk.start(&format!("{line} --allow-writes"))).exits(0).says("-a 9");

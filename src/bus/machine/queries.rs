@@ -1,5 +1,7 @@
 //! What the machine knows, for itself and for its driver.
 
+use std::time::Duration;
+
 use std::sync::LazyLock;
 
 use tokio::time::Instant;
@@ -15,6 +17,10 @@ use crate::bus::wire::{Echo, Wire};
 use crate::frame::BaudAndParity;
 
 impl Machine {
+    pub fn slowest_of_all(&self) -> Duration {
+        self.units.values().map(|learned| learned.slowest).max().unwrap_or_default()
+    }
+
     pub fn link(&self) -> Link {
         self.link
     }

@@ -63,7 +63,12 @@ impl Timeline {
         let (mut runs, mut totals, mut omitted) = (Vec::<Run>::new(), Vec::<Run>::new(), 0);
         let mut places: HashMap<_, [Option<usize>; 2]> = HashMap::new();
         let (mut unseen, mut blind) = (Unseen::default(), false);
-        archive.episodes(false, |_, episode| {
+        archive.episodes(false, |_, mut episode| {
+            // The file lags, but an end would have been written at once.
+            if episode.kind != EpisodeKind::NotRecorded && archive.is_ongoing(&episode) {
+                let until = archive.unwritten().map(|[_, until]| until);
+                episode.last_seen = until.unwrap_or(Millis::MIN).max(episode.last_seen);
+            }
             let unseen = unseen.within(&episode);
             blind |= episode.kind != EpisodeKind::Fault && !archive.is_outside(&episode);
             let is_undated = episode.logged && episode.began.is_none();
@@ -95,7 +100,7 @@ impl Timeline {
         })?;
         totals.sort_by_key(|total| total.newest.severity);
         Ok(Self {
-            period: archive.extent()?.map(period),
+            period: archive.extent()?.or(archive.unwritten()).map(period),
             covers: archive
                 .sources
                 .iter()
