@@ -7,7 +7,7 @@ use super::exit::Exit;
 use super::link::Link;
 use super::session::Session;
 use crate::device::Device;
-use crate::device::change::{Goal, Journal, Mode, Outcome, Plan, Report, Set};
+use crate::device::change::{Commit, Goal, Journal, Mode, Outcome, Plan, Report, Set};
 use crate::error::{Error, ErrorKind, Result};
 use crate::output::view::route::Subject;
 use crate::output::view::writes;
@@ -113,7 +113,7 @@ impl<'a> Change<'a> {
             console::note(&format!(
                 "finishing an interrupted move: the device has gone from address {asked} ({asked_line}) to {found} ({line})"
             ));
-        } else if plan.commit_owed {
+        } else if plan.commit == Commit::Owed {
             console::note("an earlier change may lack its commit write, so one is due now");
         }
         plan.warnings.iter().for_each(|warning| console::warn(warning));

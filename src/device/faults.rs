@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use jiff::Timestamp;
+
 use super::model::Device;
 use crate::profile::{Fault, History, Point, PointId, Raw, Reading, Severity, Unit, Value};
 
@@ -14,6 +16,8 @@ pub struct HistoryRecord {
     pub fault: Option<Fault>,
     /// The fault's label is among them.
     pub fields: Vec<NamedValue>,
+    /// It was not there at the last visit. It means nothing unless the visit is recorded.
+    pub is_new: bool,
 }
 
 impl HistoryRecord {
@@ -41,8 +45,29 @@ impl HistoryRecord {
                 .filter(|fault| !fault.is_remark)
                 .map(|fault| Fault { urgent: None, ..fault }),
             fields: history.fields.iter().map(shown).collect(),
+            is_new: false,
         }
     }
+
+    /// True only if every field besides the fault is a measurement, so that none can be a date.
+    pub fn has_no_time(&self) -> bool {
+        const MEASUREMENTS: [&str; 13] =
+            ["A", "V", "Hz", "W", "kW", "°C", "°F", "K", "bar", "kPa", "psi", "rpm", "%"];
+        let is_measured = |unit: &Option<Arc<str>>| {
+            unit.as_deref().is_some_and(|unit| MEASUREMENTS.contains(&unit))
+        };
+        self.fields.iter().all(|(name, _, unit)| name == "fault" || is_measured(unit))
+    }
+}
+
+/// What a recording knew of a device before this visit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LastVisit {
+    Never,
+    /// The log that was read at this name and address then does not lead to the present one.
+    OtherLog(Timestamp),
+    /// With the number of faults that have been logged since.
+    At(Timestamp, usize),
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -56,6 +81,8 @@ pub struct FaultReport {
     pub unused: Vec<PointId>,
     /// Newest first. `None` if the device keeps none.
     pub history: Option<Vec<HistoryRecord>>,
+    /// `None` unless this visit is recorded.
+    pub last_visit: Option<LastVisit>,
 }
 
 impl FaultReport {
@@ -68,7 +95,7 @@ impl Device {
     /// The faults among `readings`, with no history.
     pub fn faults_among(&self, readings: &[Reading]) -> FaultReport {
         let (profile, snapshot) = (&self.profile, &self.snapshot);
-        let mut report = FaultReport::default();
+        let (mut report, mut absent, mut has_any) = (FaultReport::default(), Vec::new(), false);
         for reading in readings {
             let point = &profile[reading.point];
             let in_use = profile.is_in_use(reading.point, snapshot);
@@ -79,6 +106,13 @@ impl Device {
             let faults = profile.active_faults(reading, snapshot, &self.options);
             // A measurement that this configuration lacks has no fault to hide.
             let may_hide = point.lists_faults() || snapshot.failure_of(reading.point).is_some();
+            if reading.raw.as_ref().is_some_and(|raw| point.codec.is_not_implemented(raw))
+                && faults.is_empty()
+            {
+                absent.extend(may_hide.then(|| (point.name.clone(), reading.value.to_string())));
+                continue;
+            }
+            has_any = true;
             if let Some(problem) = reading.value.problem().filter(|_| may_hide && faults.is_empty())
             {
                 report.unread.push((point.name.clone(), problem.to_owned()));
@@ -86,6 +120,10 @@ impl Device {
             for fault in faults {
                 if fault.is_remark { &mut report.remarks } else { &mut report.active }.push(fault);
             }
+        }
+        // A point that the device lacks hides no fault. But with none left, nothing could show one.
+        if !has_any {
+            report.unread = absent;
         }
         report
     }

@@ -22,6 +22,20 @@ pub struct Log {
 }
 
 impl Log {
+    /// The first `added` are marked as new. With `all`, slots that hold no fault are given too.
+    pub fn decode(&self, history: &History, added: usize, all: bool) -> Vec<HistoryRecord> {
+        let decode = |(at, data): (usize, &Vec<u8>)| {
+            let record = HistoryRecord::decode(history, data);
+            HistoryRecord { is_new: at < added && record.fault.is_some(), ..record }
+        };
+        self.records
+            .iter()
+            .enumerate()
+            .map(decode)
+            .filter(|record| all || record.fault.is_some())
+            .collect()
+    }
+
     /// Whether the ring has moved on since `known`, and its newest slot holds what it held then.
     pub fn may_be_unwritten(&self, known: &Self) -> bool {
         let count = self.records.len();

@@ -13,13 +13,14 @@ mod overrides;
 mod presence;
 mod raw;
 mod read;
+mod reads;
 mod series;
 #[cfg(test)]
 mod tests;
 
 pub use advice::{explain, other_programs};
 pub use backup::{Backup, Difference};
-pub use faults::{FaultReport, HistoryRecord, NamedValue};
+pub use faults::{FaultReport, HistoryRecord, LastVisit, NamedValue};
 pub use history::Log;
 pub use model::Device;
 pub use overrides::Overrides;

@@ -1,6 +1,6 @@
 //! Reading points, once or every cycle.
 
-use std::collections::HashSet;
+use std::collections::BTreeSet;
 use std::mem::take;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,15 +11,16 @@ use tokio::time::Instant;
 use super::faults::FaultReport;
 use super::ignored::Ignored;
 use super::model::Device;
+use super::reads::Reads;
 use crate::bus::{Bus, Patience};
 use crate::error::{Error, Reason, Result};
 use crate::frame::{Address, Span};
-use crate::profile::{Block, PointId, Profile, Raw, Reading};
+use crate::profile::{PointId, Profile, Raw, Reading};
 
 /// How long a setting that only gives a unit, or explains a fault, is trusted.
 const UNIT_LIFETIME: Duration = Duration::from_secs(30);
-/// How often a scale may change under its value before the value is given up for that cycle.
-const SCALE_CHANGES: usize = 3;
+/// How often a value is read while what it rests on keeps changing, before that cycle gives it up.
+const MOST_PASSES: usize = 3;
 /// How long blocks stay split after a refusal, before the whole ones are tried again.
 const PLAN_LIFETIME: Duration = Duration::from_secs(600);
 
@@ -62,11 +63,11 @@ impl Record {
 pub struct Reader {
     pub points: Vec<PointId>,
     context: Vec<PointId>,
-    whole: Vec<Block>,
-    /// Without the settings that only give units, if there are any.
-    quick: Option<Vec<Block>>,
-    /// Scales that come in a request of their own, after their values.
-    far_scales: Vec<PointId>,
+    whole: Reads,
+    /// Without the settled points, if that saves anything.
+    quick: Option<Reads>,
+    /// Settings that only give a unit or explain a fault.
+    settled: BTreeSet<PointId>,
     /// The points whose unit comes from a setting that `quick` leaves out.
     measured: Vec<PointId>,
     planned_at: Instant,
@@ -87,38 +88,26 @@ impl Reader {
 
     fn with_context(profile: &Profile, points: Vec<PointId>, context: Vec<PointId>) -> Self {
         let all = [&points[..], &context].concat();
-        let direct = |id: PointId| {
-            let point = &profile[id];
-            [point.unless, point.confirmed_by, point.exponent.map(|exponent| exponent.point)]
-        };
-        let always: HashSet<PointId> = all.iter().flat_map(|&id| direct(id)).flatten().collect();
+        let always = profile.reached_from(&all, |point| {
+            point.number_sources().chain(point.unless).chain(point.confirmed_by)
+        });
         let sources = profile.sources_of(&all).into_iter().chain(context.iter().copied());
-        let (settled, live): (Vec<_>, Vec<_>) =
-            sources.partition(|id| profile[*id].setting && !always.contains(id));
-        let needed = [&points[..], &live].concat();
+        let (settled, live): (BTreeSet<_>, BTreeSet<_>) =
+            sources.partition(|id| profile[*id].setting && always.binary_search(id).is_err());
+        let mut needed = [points.clone(), Vec::from_iter(live)].concat();
         let rests_on_setting =
             |id: &PointId| profile[*id].measure_sources().any(|source| settled.contains(&source));
         let measured = points.iter().copied().filter(rests_on_setting).collect();
-        let (quick, mut whole) = (profile.plan(&needed), profile.plan(&[needed, settled].concat()));
-        let mut quick = Some(quick).filter(|quick| *quick != whole);
-        let mut far_scales = Vec::new();
-        for plan in quick.iter_mut().chain([&mut whole]) {
-            let far = plan.iter().flat_map(|block| {
-                let scales =
-                    block.points.iter().filter_map(|&id| Some(profile[id].exponent?.point));
-                scales.filter(|scale| !block.points.contains(scale))
-            });
-            far_scales.extend(far);
-            plan.sort_by_key(|block| block.points.iter().any(|id| far_scales.contains(id)));
-        }
-        far_scales.sort_unstable();
-        far_scales.dedup();
+        let quick = Reads::plan(profile, &needed, &settled);
+        needed.extend(&settled);
+        let whole = Reads::plan(profile, &needed, &settled);
+        let quick = Some(quick).filter(|quick| *quick != whole);
         Self {
             points,
             context,
             whole,
             quick,
-            far_scales,
+            settled,
             measured,
             planned_at: Instant::now(),
             units_read_at: None,
@@ -163,7 +152,6 @@ impl Reader {
         Ok(self.points.iter().map(|&id| device.reading(id)).collect())
     }
 
-    /// A scale in a request of its own must read the same before and after its value.
     async fn fetch(
         &mut self,
         device: &mut Device,
@@ -171,36 +159,29 @@ impl Reader {
         quickly: bool,
         mut patience: Patience<'_>,
     ) -> Result<()> {
-        let plan = self.quick.as_mut().filter(|_| quickly).unwrap_or(&mut self.whole);
-        if device.raws(&self.far_scales).contains(&None) {
-            match device
-                .fetch(
-                    bus,
-                    device.profile.plan(&self.far_scales),
-                    Some(&mut self.ignored),
-                    patience,
-                )
-                .await
-            {
-                // That costs only the values which need it.
-                Err(error) if error.reason().is_some_and(Reason::is_about_one_point) => {}
-                fetched => _ = fetched?,
-            }
-        }
+        let reads = self.quick.as_mut().filter(|_| quickly).unwrap_or(&mut self.whole);
         let mut restless = Vec::new();
-        for _ in 0..SCALE_CHANGES {
-            let before = device.raws(&self.far_scales);
-            *plan = device.fetch(bus, plan.clone(), Some(&mut self.ignored), patience).await?;
-            let changed = self
-                .far_scales
-                .iter()
-                .zip(before)
-                .filter(|(id, before)| before.as_ref() != device.snapshot.get(**id));
-            restless = changed.map(|(id, _)| *id).collect();
+        for _ in 0..MOST_PASSES {
+            if device.raws(&reads.apart).contains(&None) {
+                device.fetch_sources(bus, &reads.apart, &mut self.ignored, patience).await?;
+            }
+            let (apart, before) = (reads.apart.clone(), device.raws(&reads.apart));
+            let done =
+                device.fetch(bus, reads.blocks.clone(), Some(&mut self.ignored), patience).await?;
+            patience.brief = None;
+            if done != reads.blocks {
+                *reads = Reads::of(&device.profile, done, &self.settled);
+            }
+            device.fetch_sources(bus, &reads.read_again, &mut self.ignored, patience).await?;
+            // One that a split has only now parted from its value was not read before it.
+            let is_steady = |id: &PointId| {
+                let before = apart.binary_search(id).ok().and_then(|at| before[at].as_ref());
+                device.snapshot.get(*id).is_none_or(|now| Some(now) == before)
+            };
+            restless = reads.apart.iter().copied().filter(|id| !is_steady(id)).collect();
             if restless.is_empty() {
                 break;
             }
-            patience.brief = None;
         }
         restless.into_iter().for_each(|id| device.snapshot.set_lacking(id, Reason::Unsteady, None));
         Ok(())
@@ -219,6 +200,23 @@ fn leaps(old: Option<&Raw>, new: Option<&Raw>) -> bool {
 impl Device {
     fn raws(&self, points: &[PointId]) -> Vec<Option<Raw>> {
         points.iter().map(|&id| self.snapshot.get(id).cloned()).collect()
+    }
+
+    /// One that is refused or ignored costs only the values that rest on it.
+    async fn fetch_sources(
+        &mut self,
+        bus: &mut Bus,
+        sources: &[PointId],
+        ignored: &mut Ignored,
+        patience: Patience<'_>,
+    ) -> Result<()> {
+        if sources.is_empty() {
+            return Ok(());
+        }
+        match self.fetch(bus, self.profile.plan(sources), Some(ignored), patience).await {
+            Err(error) if error.reason().is_some_and(Reason::is_about_one_point) => Ok(()),
+            fetched => fetched.map(drop),
+        }
     }
 
     pub async fn read(&mut self, bus: &mut Bus, points: &[PointId]) -> Result<Vec<Reading>> {

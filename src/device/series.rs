@@ -15,6 +15,8 @@ pub struct Curve {
     pub title: String,
     pub unit: String,
     pub interval_ms: Decimal,
+    /// The option that gave the interval, as `mains=60`.
+    pub assumes: Option<String>,
     /// Every one a number, and at least two.
     pub samples: Vec<Value>,
     /// The smallest difference between two samples.
@@ -76,6 +78,11 @@ impl Device {
                 .get(choice.map_or("", String::as_str))
                 .copied()
                 .unwrap_or_default(),
+            assumes: series
+                .interval_option
+                .as_ref()
+                .zip(choice)
+                .map(|(name, choice)| format!("{name}={choice}")),
             samples,
             step: if codec.storage.data_type.is_integer() {
                 codec.scale.abs().as_f64()

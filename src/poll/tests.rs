@@ -199,3 +199,12 @@ async fn a_line_that_cannot_keep_its_intervals_says_once_what_it_can_keep() {
         "{notices:?}"
     );
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_dead_device_does_not_make_its_slow_neighbours_fail() {
+    let slow = |address| Machine { latency: ms(150), ..Machine::new(Kind::Kiltech, address) };
+    let plant = Plant::new((2..=7).map(slow));
+    let mut events = start(&plant, (1..=7).map(|address| job(address, 1000)).collect(), Some(1));
+    let read = records(&mut events, 2600).await.into_iter().filter(|record| record.2.is_none());
+    assert_eq!(Vec::from_iter(read.map(|record| record.1)), [2, 3, 4, 5, 6, 7]);
+}

@@ -41,8 +41,14 @@ pub struct Codec {
     pub off: Option<i128>,
     /// Raw values that are conditions, not measurements.
     pub sentinels: Option<Arc<List>>,
+    /// The least and the most that a true reading can be.
+    pub plausible: Option<[Decimal; 2]>,
     /// What particular numbers mean, for tables.
     pub meanings: Option<Arc<List>>,
+}
+
+fn as_float(number: Decimal) -> f64 {
+    Value::Number(number).as_f64().unwrap_or_default()
 }
 
 fn too_large() -> Value {
@@ -62,6 +68,7 @@ impl Codec {
             decimals: None,
             off: None,
             sentinels: None,
+            plausible: None,
             meanings: None,
         }
     }
@@ -101,6 +108,26 @@ impl Codec {
     }
 
     pub fn decode(&self, raw: &Raw) -> Value {
+        let value = self.decode_any(raw);
+        match (self.plausible, &value) {
+            (Some([least, most]), Value::Number(_) | Value::Float(_))
+                if value.as_f64().is_some_and(|number| {
+                    !(as_float(least)..=as_float(most)).contains(&number)
+                }) =>
+            {
+                Value::Missing(format!("reads {value}, outside its plausible {least} to {most}"))
+            }
+            _ => value,
+        }
+    }
+
+    /// Whether the device says that it lacks this point.
+    pub fn is_not_implemented(&self, raw: &Raw) -> bool {
+        self.sentinel(raw)
+            .is_some_and(|item| item.label == "not_implemented" || item.fault == Some(false))
+    }
+
+    fn decode_any(&self, raw: &Raw) -> Value {
         if let Some(condition) = self.sentinel(raw) {
             return Value::Missing(condition.message());
         }
@@ -185,9 +212,9 @@ impl Codec {
         self.in_full().amount(raw)
     }
 
-    /// The same, with every decimal that tells one raw step from the next.
+    /// The same, for any number and with every decimal that tells one raw step from the next.
     pub fn in_full(&self) -> Self {
-        Self { decimals: None, ..self.clone() }
+        Self { decimals: None, plausible: None, ..self.clone() }
     }
 
     pub fn step(&self) -> Decimal {

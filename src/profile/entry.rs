@@ -77,7 +77,7 @@ impl Codec {
     }
 
     fn parse_number(&self, typed: &str) -> Result<Raw> {
-        let digits = self.with_decimal_point(typed)?;
+        let digits = with_decimal_point(typed)?;
         if let (false, true, Ok(number)) =
             (self.storage.data_type.is_integer(), self.is_unscaled(), digits.parse())
         {
@@ -115,22 +115,11 @@ impl Codec {
     pub fn parse_unscaled(&self, typed: &str) -> Result<Typed> {
         let (number, unit) = split_unit(typed.trim());
         match self.parse(typed) {
-            Err(_) if text::decimal(&self.with_decimal_point(&number)?).is_some() => {
+            Err(_) if text::decimal(&with_decimal_point(&number)?).is_some() => {
                 Ok(Typed { raw: Raw::Int(0), unit })
             }
             parsed => parsed,
         }
-    }
-
-    fn with_decimal_point(&self, typed: &str) -> Result<String> {
-        let thousands = typed.split_once(',').is_some_and(|(whole, rest)| {
-            rest.len() == 3 && !whole.trim_start_matches(['-', '+']).starts_with('0')
-        });
-        if thousands && self.scale.scale() < 3 {
-            let (decimal, whole) = (typed.replace(',', "."), typed.replace(',', ""));
-            return Err(Error::invalid(format!("`{typed}` could be {decimal} or {whole}")));
-        }
-        Ok(typed.replace(',', "."))
     }
 
     fn exact_float(&self, typed: &str, number: f64) -> Result<Raw> {
@@ -153,6 +142,17 @@ impl Codec {
         let shown = |number: f64| self.decode(&Raw::Float(number));
         Err(too_fine(typed, shown(held.min(other)), shown(held.max(other))))
     }
+}
+
+fn with_decimal_point(typed: &str) -> Result<String> {
+    let thousands = typed.split_once(',').is_some_and(|(whole, rest)| {
+        rest.len() == 3 && !whole.trim_start_matches(['-', '+']).starts_with('0')
+    });
+    if thousands {
+        let (decimal, whole) = (typed.replace(',', "."), typed.replace(',', ""));
+        return Err(Error::invalid(format!("`{typed}` could be {decimal} or {whole}")));
+    }
+    Ok(typed.replace(',', "."))
 }
 
 fn out_of_range(typed: &str) -> Error {

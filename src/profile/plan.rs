@@ -26,10 +26,10 @@ impl Profile {
         while let Some(&first) = points.get(start) {
             let fitting = points[start + 1..]
                 .iter()
-                .take_while(|&&id| self.can_merge(self[first].span, self[id].span, runs));
+                .take_while(|&&id| self.can_merge(self[first].reach(), self[id].reach(), runs));
             let most = start + 1 + fitting.count();
             let end = (start + 1..=most).rev().find(|&end| !tied[end]).unwrap_or(most);
-            let span = self[first].span.reaching(self[points[end - 1]].span);
+            let span = self[first].reach().reaching(self[points[end - 1]].reach());
             blocks.push(Block { span, points: points[start..end].to_vec() });
             start = end;
         }
@@ -71,12 +71,16 @@ impl Profile {
         if !lies_in(&self.runs, block.span) {
             return Some(self.plan_within(&block.points, &self.runs));
         }
-        let mut spans: Vec<Span> = block.points.iter().map(|&id| self[id].span).collect();
-        spans.dedup();
-        let middle = *spans.get(spans.len() / 2).filter(|_| spans.len() > 1)?;
-        let (low, high): (Vec<_>, Vec<_>) =
-            block.points.iter().partition(|&&id| self[id].span < middle);
-        Some([self.plan(&low), self.plan(&high)].concat())
+        let (points, tied) = (&block.points, self.ties(&block.points, &self.runs));
+        let cuts: Vec<usize> = (1..points.len())
+            .filter(|&at| self[points[at - 1]].span != self[points[at]].span)
+            .collect();
+        // The cut nearest the middle that keeps each value with its scale, if there is one.
+        let (_, &cut) = cuts
+            .iter()
+            .enumerate()
+            .min_by_key(|&(index, &at)| (tied[at], index.abs_diff((cuts.len() - 1) / 2)))?;
+        Some([self.plan(&points[..cut]), self.plan(&points[cut..])].concat())
     }
 
     /// A few short documented reads whose replies differ, the first of a single value.

@@ -46,6 +46,13 @@ pub struct Exponent {
     pub divides: bool,
 }
 
+/// The other place of a point, on a device whose map has registers put in before it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Shift {
+    pub when: Condition,
+    pub to: Span,
+}
+
 #[derive(Debug, Clone)]
 pub enum Unit {
     None,
@@ -95,6 +102,7 @@ pub struct Point {
     /// Otherwise the device ignores it, as it does a spare probe or set point.
     pub in_use_if: Option<Condition>,
     pub exponent: Option<Exponent>,
+    pub shift: Option<Shift>,
     /// The addresses of the points that are written in one request with it.
     pub together: Option<Span>,
     /// Where a write-only point is read back.
@@ -167,6 +175,22 @@ impl Point {
     /// The points that decide its unit or its scale.
     pub fn measure_sources(&self) -> impl Iterator<Item = PointId> {
         self.unit_sources().chain(self.exponent.map(|exponent| exponent.point))
+    }
+
+    /// The points that its value rests on: for its unit, its scale, its validity and its place.
+    pub fn rests_on(&self) -> impl Iterator<Item = PointId> {
+        self.unit_sources().chain(self.number_sources())
+    }
+
+    /// The same without those for its unit, so those that the number itself needs.
+    pub fn number_sources(&self) -> impl Iterator<Item = PointId> {
+        let conditions = self.valid_if.iter().chain(self.shift.iter().map(|shift| &shift.when));
+        conditions.map(|condition| condition.point).chain(self.exponent.map(|scale| scale.point))
+    }
+
+    /// What a read must cover to get it.
+    pub fn reach(&self) -> Span {
+        self.shift.as_ref().map_or(self.span, |shift| self.span.reaching(shift.to))
     }
 
     /// Its codec while the point that gives its scale has this `value`.

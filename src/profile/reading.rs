@@ -29,8 +29,13 @@ impl Reading {
 impl Profile {
     /// Takes `points` from the `data` of `span`.
     pub fn absorb(&self, snapshot: &mut Snapshot, points: &[PointId], span: Span, data: &[u8]) {
-        for &id in points {
-            match span.slice(data, self[id].span) {
+        // The point that says where others lie may be among these.
+        let with_shift =
+            |wanted| points.iter().filter(move |id| self[**id].shift.is_some() == wanted);
+        for &id in with_shift(false).chain(with_shift(true)) {
+            let shift =
+                self[id].shift.as_ref().filter(|shift| snapshot.meets(&shift.when) == Some(true));
+            match span.slice(data, shift.map_or(self[id].span, |shift| shift.to)) {
                 Some(bytes) => snapshot.set(id, self[id].codec.storage.unpack(bytes)),
                 None => snapshot.forget(id),
             }
@@ -90,6 +95,11 @@ impl Profile {
     /// The point's content, if it has a meaning in `snapshot`.
     fn content<'a>(&self, id: PointId, snapshot: &'a Snapshot) -> Result<&'a Raw, String> {
         let raw = snapshot.content(id).map_err(ToString::to_string)?;
+        if let Some(source) = self[id].shift.as_ref().map(|shift| shift.when.point)
+            && let Err(reason) = snapshot.content(source)
+        {
+            return Err(format!("depends on {}, which is {reason}", self[source].name));
+        }
         let Some(condition) = &self[id].valid_if else { return Ok(raw) };
         match self.content(condition.point, snapshot) {
             Ok(held) if condition.any.contains(held) => Ok(raw),
@@ -150,20 +160,20 @@ impl Profile {
 
     /// The points without which these have no value, or no unit.
     pub fn sources_of(&self, points: &[PointId]) -> Vec<PointId> {
+        self.reached_from(points, |point| {
+            point.rests_on().chain(point.unless).chain(point.confirmed_by)
+        })
+    }
+
+    /// Every point that `next` leads to from `points`, in any number of steps. Sorted.
+    pub fn reached_from<'a, Next: Iterator<Item = PointId>>(
+        &'a self,
+        points: &[PointId],
+        next: impl Fn(&'a Point) -> Next,
+    ) -> Vec<PointId> {
         let (mut found, mut waiting) = (std::collections::BTreeSet::new(), points.to_vec());
         while let Some(id) = waiting.pop() {
-            let point = &self[id];
-            let others = [
-                point.unless,
-                point.confirmed_by,
-                point.valid_if.as_ref().map(|condition| condition.point),
-            ];
-            waiting.extend(
-                point
-                    .measure_sources()
-                    .chain(others.into_iter().flatten())
-                    .filter(|id| found.insert(*id)),
-            );
+            waiting.extend(next(&self[id]).filter(|id| found.insert(*id)));
         }
         found.into_iter().collect()
     }

@@ -61,6 +61,7 @@ pub struct File {
     pub point: Vec<Point>,
     #[serde(default)]
     pub action: Vec<Action>,
+    pub shift: Option<Shift>,
     pub history: Option<History>,
     pub series: Option<Series>,
     #[serde(default)]
@@ -203,6 +204,7 @@ pub struct Point {
     pub access: Option<Access>,
     pub min: Option<Literal>,
     pub max: Option<Literal>,
+    pub plausible: Option<Spanned<[Literal; 2]>>,
     pub usual_step: Option<Literal>,
     #[serde(default)]
     pub requires: Conditions,
@@ -241,6 +243,14 @@ pub struct Condition {
     pub point: Name,
     pub is: Literal,
     pub otherwise: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Shift {
+    pub from: Spanned<u16>,
+    pub by: u16,
+    pub when: Condition,
 }
 
 /// One condition, or a list of them.

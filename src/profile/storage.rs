@@ -138,6 +138,20 @@ impl Storage {
         (self.bits.map_or(0, |(low, _)| low), u64::MAX >> (64 - self.width()))
     }
 
+    /// The bits of the integer that it takes.
+    pub fn mask(self) -> u64 {
+        let (shift, mask) = self.field();
+        mask << shift
+    }
+
+    /// `new`, with the bits in `kept` as they are in `old`.
+    pub fn blend(self, new: &Raw, old: &Raw, kept: u64) -> Raw {
+        match kept {
+            0 => new.clone(),
+            _ => self.meaning_of(self.pattern(new) & !kept | self.pattern(old) & kept),
+        }
+    }
+
     pub fn unpack(self, bytes: &[u8]) -> Raw {
         if self.data_type != DataType::Text {
             let (shift, mask) = self.field();

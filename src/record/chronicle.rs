@@ -6,8 +6,9 @@ use std::sync::Arc;
 use super::carried::Carried;
 use super::clock::{LEAST_STEP, Tick, millis};
 use super::journal::{Journal, Sample};
+use super::known_log::KnownLog;
 use super::model::{Episode, EpisodeKind, Millis, Source, Stretch};
-use super::sighting::{KnownLog, Sighting};
+use super::sighting::Sighting;
 use crate::device::Log;
 use crate::monitor::{Event, Phase, Subject, Tracker};
 use crate::profile::{Fault, PointId, Reading};
@@ -139,6 +140,10 @@ impl Chronicle {
         }
     }
 
+    pub fn known_log(&self) -> Option<KnownLog> {
+        serde_json::from_str(self.source.log.as_ref()?).ok()
+    }
+
     /// The recorder stops here.
     pub fn finish(&mut self) {
         self.source.due = self.source.last_seen;
@@ -238,7 +243,7 @@ impl Chronicle {
         if before == Some(log) {
             return;
         }
-        let known = self.source.log.as_ref().and_then(|known| serde_json::from_str(known).ok());
+        let known = self.known_log();
         let (known, entries) = KnownLog::news(history, log, known.as_ref());
         self.source.log = serde_json::to_string(&known).ok();
         for entry in entries {

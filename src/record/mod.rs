@@ -11,6 +11,7 @@ mod encoding;
 mod file;
 mod identity;
 mod journal;
+mod known_log;
 mod model;
 mod prune;
 mod recorder;
@@ -19,6 +20,7 @@ mod sighting;
 mod store;
 #[cfg(test)]
 mod tests;
+mod visit;
 mod writer;
 
 pub use archive::{Archive, Window};
@@ -26,4 +28,5 @@ pub use buckets::{Bucket, Buckets};
 pub use model::{Episode, EpisodeKind, Millis, Source};
 pub use recorder::Recorder;
 pub use series::{Point, State, Step};
+pub use visit::{PastVisit, Visit};
 pub use writer::Policy;

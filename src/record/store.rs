@@ -12,12 +12,13 @@ use super::encoding::{Stored, encode};
 use super::journal::{Journal, Sample};
 use super::model::{Episode, Millis, Source};
 use super::sighting::Sighting;
+use crate::device::Record;
 use crate::profile::PointId;
 
 pub struct Store {
     pub connection: Connection,
     pub journal: Journal,
-    chronicles: Vec<Chronicle>,
+    pub chronicles: Vec<Chronicle>,
     /// By device. It is forgotten if a transaction fails, since the rows may be gone with it.
     point_ids: HashMap<(i64, PointId), i64>,
     /// The first ids of this run: of a device, a stretch and an episode.
@@ -86,29 +87,32 @@ impl Store {
             let own = self.chronicles.iter_mut().find(|chronicle| is_its(chronicle));
             return own.into_iter().for_each(|chronicle| chronicle.pause(&mut self.journal));
         }
-        let index = self.chronicles.iter().position(is_its).unwrap_or_else(|| {
-            let source = Source {
-                id: self
-                    .chronicles
-                    .iter()
-                    .map(|chronicle| chronicle.source.id)
-                    .max()
-                    .unwrap_or(0)
-                    .saturating_add(1),
-                name: record.device.clone(),
-                profile: record.profile.name.clone(),
-                address: record.address,
-                description: record.profile.description.clone(),
-                first_seen: at.wall,
-                last_seen: at.wall,
-                due: at.wall,
-                log: None,
-                unwatched: None,
-            };
-            self.chronicles.push(Chronicle::new(source, Vec::new(), true));
-            self.chronicles.len() - 1
-        });
+        let index = self.chronicles.iter().position(is_its).unwrap_or_else(|| self.add(record, at));
         self.chronicles[index].see(sighting, self.written_within, &mut self.journal);
+    }
+
+    /// Begins the chronicle of a new device, and gives its index.
+    pub fn add(&mut self, record: &Record, at: Tick) -> usize {
+        let source = Source {
+            id: self
+                .chronicles
+                .iter()
+                .map(|chronicle| chronicle.source.id)
+                .max()
+                .unwrap_or(0)
+                .saturating_add(1),
+            name: record.device.clone(),
+            profile: record.profile.name.clone(),
+            address: record.address,
+            description: record.profile.description.clone(),
+            first_seen: at.wall,
+            last_seen: at.wall,
+            due: at.wall,
+            log: None,
+            unwatched: None,
+        };
+        self.chronicles.push(Chronicle::new(source, Vec::new(), true));
+        self.chronicles.len() - 1
     }
 
     /// Marks the devices that have not been read for far too long.

@@ -281,8 +281,8 @@ fn a_pointer_that_leaps_over_unchanged_slots_has_logged_nothing() {
         next: Some(next),
         records: (1..=6).map(|age| vec![0, [1, 2, 2, 1, 1, 1][(next + 6 - age) % 6]]).collect(),
     };
-    let known = sighting::KnownLog::news(history, &ring(1), None).0;
-    let news = |next| sighting::KnownLog::news(history, &ring(next), Some(&known)).1.len();
+    let known = known_log::KnownLog::news(history, &ring(1), None).0;
+    let news = |next| known_log::KnownLog::news(history, &ring(next), Some(&known)).1.len();
     assert_eq!((news(5), news(2), ring(2).may_be_unwritten(&ring(1))), (0, 1, true));
 }
 
@@ -502,7 +502,7 @@ fn a_window_shows_how_much_of_an_earlier_fault_was_not_seen() {
 fn naming_a_code_in_the_profile_logs_no_old_fault_again() {
     let log = Log { next: None, records: [7, 1, 7].map(|code| vec![0, code]).into() };
     let news = |profile: &str, before| {
-        sighting::KnownLog::news(
+        known_log::KnownLog::news(
             own_profile(profile).profile.history.as_ref().unwrap(),
             &log,
             before,

@@ -74,7 +74,16 @@ impl Namer {
         if !is_write && !profile.documents(span) {
             return Some(named);
         }
-        let points: Vec<PointId> = profile.ids_where(|point| span.contains(point.span));
+        let mut points: Vec<PointId> = profile.ids_where(|point| span.contains(point.span));
+        // Of a register that is written in another form than it is read, only one form applies.
+        let applies = |id: &PointId| {
+            if is_write { profile[*id].is_writable() } else { profile[*id].is_readable() }
+        };
+        let applying: Vec<Span> =
+            points.iter().filter(|id| applies(id)).map(|&id| profile[id].span).collect();
+        points.retain(|id| {
+            applies(id) || !applying.iter().any(|span| span.overlaps(profile[*id].span))
+        });
         let history = profile
             .history
             .as_ref()

@@ -43,6 +43,61 @@ fn backups_of_format_2_and_recordings_of_format_1_open_whole() {
     assert_eq!(faults(), 6);
 }
 
+/// Nor these. They fail if a built-in profile, or the wording of an encoding, changes.
+#[test]
+fn backups_of_format_3_open_whole() {
+    let desk = Desk::new();
+    desk.fetch("tests/backup-format-3");
+    for (backup, count) in [("ascon-y39", 62), ("kiltech", 5), ("eastron-sdm630", 2)] {
+        desk.run(&format!("-p demo diff tests/backup-format-3/{backup}.toml"))
+            .exits(0)
+            .says(&format!("No differences in {count} settings"));
+    }
+}
+
+#[test]
+fn a_backup_with_holes_replaces_no_fuller_one_and_nothing_is_no_success() {
+    let desk = Desk::new();
+    let profile = |addresses: &[u8]| {
+        let point = |address| {
+            format!(
+                "[[point]]\nname = 'p{address}'\naddress = {address}\naccess = 'rw'\nsetting = true\n"
+            )
+        };
+        format!("format = 1\nname = 'box'\n{}", addresses.iter().map(point).collect::<String>())
+    };
+    for (name, addresses) in [("whole", &[0, 1][..]), ("half", &[0]), ("other", &[9])] {
+        desk.put(&format!("{name}.toml"), profile(addresses));
+    }
+    desk.run("-p demo -d ./whole.toml backup b.toml").exits(0);
+    let whole = desk.get("b.toml");
+    for (device, said) in [("half", "b-partial.toml"), ("other", "address")] {
+        let (_simulator, port) = desk.simulate(&format!("-d ./{device}.toml"));
+        desk.run(&format!("-p {port} -d ./whole.toml backup b.toml --force")).exits(5).says(said);
+        assert_eq!(desk.get("b.toml"), whole);
+    }
+    desk.put("empty.toml", "format = 3\nprofile = 'box'\n[settings]");
+    desk.run("-p demo -d ./whole.toml diff empty.toml").exits(2).says("no setting to compare");
+}
+
+#[test]
+fn a_second_visit_is_marked_in_every_format_and_shown_in_the_report() {
+    let desk = Desk::new();
+    let visit = |flags: &str| {
+        desk.run(&format!("-p demo -d easystart faults --record boat.db {flags}")).exits(0)
+    };
+    assert_eq!(visit("-f json").json()[0]["history"][0]["new"], true);
+    assert_eq!(visit("-a 7 --last 1 -f json").json()[0]["history"][0]["new"], false);
+    visit("-f csv").says("severity,new").says("fault,false");
+    visit("").says("Nothing new since");
+    desk.run("report r.html --history boat.db").exits(0);
+    let page = desk.get("r.html");
+    assert_eq!(
+        (page.matches("first visit").count(), page.matches("nothing new in its log").count()),
+        (1, 3)
+    );
+}
+
 #[test]
 fn a_users_profile_is_found_by_name_in_any_saved_form() {
     let desk = Desk::new();

@@ -8,7 +8,7 @@ use crate::cli::exit::Exit;
 use crate::cli::link::Link;
 use crate::cli::session::{Purpose, Session};
 use crate::device::{Backup, Device};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::output::view::backups;
 use crate::output::view::route::Subject;
 use crate::text::file::{self, Existing};
@@ -48,6 +48,17 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let mut link = session.open_for(Purpose::Read, &device).await?;
     let (text, count) = take(session, &mut link, &mut device).await?;
     link.bus.release();
+    if count == 0 {
+        let error = device.failure().unwrap_or_else(|| {
+            Error::new(
+                ErrorKind::Exception,
+                "the device gave no setting that a restore could write",
+            )
+            .with_help("`rtuctl read --all` shows what it has.")
+        });
+        return Err(error.within("no backup was saved"));
+    }
+    refuse_holes(&args.file, &device, &text)?;
     file::write(&args.file, &text, existing)?;
     if total > count {
         let others = counted(total - count, "setting is", "settings are");
@@ -60,6 +71,30 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let settings = counted(count, "setting", "settings");
     session.show(&subject.head(backups::saved(&settings, &args.file), console::style()))?;
     Exit::unless(device.failure())
+}
+
+/// Keeps a backup at `path` that has settings which the device has just failed to give.
+fn refuse_holes(path: &Path, device: &Device, text: &str) -> Result<()> {
+    let old = Some(path).filter(|path| path.is_file()).and_then(|path| Backup::read(path).ok());
+    let saved = old.map(|old| Backup::points_in(&old, &device.profile)).unwrap_or_default();
+    let mut holes = device.saved_points()?;
+    holes.retain(|id| saved.contains(id) && device.reading(*id).raw.is_none());
+    let Some(&first) = holes.first() else { return Ok(()) };
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let partial = path.with_file_name(format!("{stem}-partial.toml"));
+    file::write(&partial, text, Existing::Replace)?;
+    let message = format!(
+        "{} was not replaced, since it has {} that the device did not give now. The first is {}: {}",
+        path.display(),
+        counted(holes.len(), "setting", "settings"),
+        device.profile[first].title(),
+        device.reading(first).value,
+    );
+    let kind = device.failure().map_or(ErrorKind::Exception, |failure| failure.kind());
+    Err(Error::new(kind, message).with_help(format!(
+        "what could be read is in {}. Try again, or rename that file if the device no longer has these settings.",
+        partial.display()
+    )))
 }
 
 /// The device is the file's own kind, unless the user names one, and has the file's options.
@@ -90,6 +125,10 @@ pub fn load(path: &Path, session: &Session) -> Result<(Device, Backup)> {
 
 pub async fn diff(args: DiffArgs, session: &Session) -> Result<Exit> {
     let (mut device, backup) = load(&args.file, session)?;
+    if backup.assignments.is_empty() {
+        return Err(Error::invalid(format!("{} has no setting to compare", args.file.display()))
+            .with_help("make a new one with `rtuctl backup`."));
+    }
     let address = device.target.address;
     if let Some(origin) =
         backup.address.filter(|origin| *origin != address && session.flags.address.is_none())

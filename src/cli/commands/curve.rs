@@ -33,6 +33,18 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         .await?;
     drop(link);
     session.show(&curve::document(&curve, console::style()))?;
+    let option = series.interval_option.as_ref().and_then(|name| profile.option(name).ok());
+    let given = session.overrides().options;
+    let unstated = option.filter(|option| {
+        given.iter().all(|(name, _)| !name.trim().eq_ignore_ascii_case(&option.name))
+    });
+    if let Some((option, assumes)) = unstated.zip(curve.assumes.as_ref()) {
+        console::note(&format!(
+            "{assumes} is assumed. {}: choose it with {}",
+            option.description,
+            option.usage()
+        ));
+    }
     series.empty_hint.iter().filter(|_| curve.is_blank()).for_each(|hint| console::note(hint));
     if let Some(path) = &args.svg {
         file::write(path, &svg::plot(&curve)?, Existing::Replace)?;

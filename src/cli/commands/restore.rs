@@ -35,11 +35,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     }
     let beside = Beside::of(&args.file, address);
     let marker = beside.marker();
-    let goal = Goal::Restore {
-        assignments: backup.assignments,
-        force: args.force,
-        marked: marker.is_some(),
-    };
+    let goal = Goal::Restore { assignments: backup.assignments, force: args.force };
     let mut change = Change::new(session, link, device, goal, mode);
     let oldest = marker.or(change.journal.entry(&change.device.profile, address).old_settings);
     if let Some(oldest) = &oldest {
@@ -62,7 +58,9 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         saved = Some(path.display().to_string());
     }
     let mut report = change.carry_out(plan).await;
-    if mode != Mode::DryRun && report.commit.is_none_or(|commit| commit == Outcome::Acknowledged) {
+    if mode != Mode::DryRun
+        && (report.commit == Some(Outcome::Acknowledged) || report.failure.is_none())
+    {
         beside.remove_markers();
     }
     if report.steps.iter().any(|step| step.outcome == Outcome::NotWritten) {
@@ -135,7 +133,7 @@ impl Beside {
         self.paths(".unfinished").iter().find_map(|path| file::read(path).ok())
     }
 
-    /// One that stays behind only costs the next run a spare commit.
+    /// One that stays behind only costs the next run a spare note.
     fn remove_markers(&self) {
         self.paths(".unfinished").iter().for_each(|path| drop(std::fs::remove_file(path)));
     }

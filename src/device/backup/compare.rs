@@ -20,6 +20,7 @@ impl Device {
         self.read(bus, &points).await?;
         let (mut end_state, mut differences) = (self.state_after(&backup.assignments), Vec::new());
         for assignment in &backup.assignments {
+            let assignment = &assignment.keeping(&self.profile, &self.snapshot);
             let held = self.exact_reading(assignment.point);
             let scaled = assignment.scaled(&self.profile, &end_state);
             scaled.iter().for_each(|scaled| end_state.set(scaled.point, scaled.typed.raw.clone()));

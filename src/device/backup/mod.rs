@@ -1,6 +1,7 @@
 //! A device's settings as a TOML file: saving it, reading it, and comparing a device with it.
 
 mod compare;
+mod encodings;
 mod parse;
 mod save;
 mod scope;

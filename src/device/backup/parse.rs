@@ -6,11 +6,12 @@ use std::path::Path;
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::scope::{NEWEST_FORMAT, is_restored};
+use super::encodings;
+use super::scope::{NEWEST_FORMAT, is_restored, kept_bits};
 use crate::device::change::Assignment;
 use crate::error::{Error, Result};
 use crate::frame::{Address, Baud, BaudAndParity, Parity};
-use crate::profile::{Form, Point, PointId, Profile, Typed, UnitCase};
+use crate::profile::{Form, PointId, Profile, Typed, UnitCase};
 use crate::text::{self, Source};
 
 #[derive(Deserialize)]
@@ -22,8 +23,19 @@ struct File {
     baud: Option<Baud>,
     parity: Option<Parity>,
     #[serde(default)]
+    encodings: Vec<Spanned<String>>,
+    #[serde(default)]
     options: BTreeMap<String, Spanned<toml::Value>>,
     settings: BTreeMap<Spanned<String>, Spanned<toml::Value>>,
+}
+
+impl File {
+    fn points(&self, profile: &Profile) -> HashSet<PointId> {
+        self.settings
+            .keys()
+            .filter_map(|name| profile.point_or_number(name.get_ref()).ok())
+            .collect()
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -49,6 +61,13 @@ impl Backup {
         Ok(source.parse::<File>()?.profile.into_inner())
     }
 
+    /// The settings of `profile` that a backup has. None if it is no backup of that profile.
+    pub fn points_in(source: &Source, profile: &Profile) -> HashSet<PointId> {
+        let file =
+            source.parse::<File>().ok().filter(|file| profile.answers_to(file.profile.get_ref()));
+        file.map(|file| file.points(profile)).unwrap_or_default()
+    }
+
     /// `given` are the user's own options, which must not contradict the file's.
     pub fn parse(source: &Source, profile: &Profile, given: &[(String, String)]) -> Result<Self> {
         let file: File = source.parse()?;
@@ -57,6 +76,8 @@ impl Backup {
             let message = format!("this is a backup of {}, not of {}", file.profile, profile.name);
             return Err(source.error(&file.profile, message));
         }
+        let set = file.points(profile);
+        encodings::check(source, profile, &file.encodings, &set)?;
         let first_format = *file.format.get_ref() == 1;
         let mut backup = Self {
             assignments: Vec::new(),
@@ -69,24 +90,13 @@ impl Backup {
             options: options(source, &file, profile, given)?,
         };
         let (mut seen, lines) = (HashSet::new(), source.line_starts());
-        let is_set = |id: PointId| {
-            file.settings.keys().any(|name| profile.point_or_number(name.get_ref()) == Ok(id))
-        };
-        let units_set: HashSet<PointId> = profile
-            .points
-            .iter()
-            .flat_map(Point::unit_sources)
-            .collect::<HashSet<_>>()
-            .into_iter()
-            .filter(|&id| is_set(id))
-            .collect();
         // Where the file itself decides a unit, it may have been edited and its comments not.
         let in_force = profile.resolve_options(&[&backup.options, given].concat())?;
         let is_decided_elsewhere = |case: &UnitCase| {
             let is_open = |name: &String| {
                 in_force.contains_key(name) && backup.options.iter().all(|(saved, _)| saved != name)
             };
-            case.points.iter().all(|(id, _)| !units_set.contains(id))
+            case.points.iter().all(|(id, _)| !set.contains(id))
                 && case.options.iter().all(|(name, _)| is_open(name))
         };
         for (name, value) in &file.settings {
@@ -110,6 +120,7 @@ impl Backup {
             if is_restored(profile, id) {
                 let line = lines.partition_point(|&start| start <= value.span().start);
                 backup.assignments.push(Assignment {
+                    kept_bits: kept_bits(profile, id),
                     place: Some(format!("{}:{line}", source.name)),
                     ..assignment
                 });

@@ -4,6 +4,7 @@ use std::fmt::Write;
 
 use jiff::Timestamp;
 
+use super::encodings;
 use super::scope::{NEWEST_FORMAT, is_restored, is_saved};
 use crate::bus::Bus;
 use crate::device::Device;
@@ -37,10 +38,20 @@ impl Device {
         } else {
             format!("baud = {baud}\nparity = \"{parity}\"\n")
         };
+        let encodings: String = readings
+            .iter()
+            .filter(|reading| is_restored(profile, reading.point))
+            .filter_map(|reading| {
+                Some(encodings::line_for(profile, reading.point, reading.raw.as_ref()?))
+            })
+            .map(|line| format!("    {},\n", toml_string(&line)))
+            .collect();
         let mut text = format!(
             "# Settings of {} at address {address}, read {:.0}.\n\
-             # Edit or delete any line. To write what differs:\n#   {} restore FILE\n\
-             format = {NEWEST_FORMAT}\nprofile = {}\naddress = {address}\n{line}{}\n[settings]\n",
+             # Edit or delete any line under [settings]. To write what differs:\n#   {} restore FILE\n\
+             format = {NEWEST_FORMAT}\nprofile = {}\naddress = {address}\n{line}\n\
+             # A restore checks that the profile still stores each setting in this way.\n\
+             encodings = [\n{encodings}]\n{}\n[settings]\n",
             profile.name,
             Timestamp::now(),
             printable(command),

@@ -2,7 +2,7 @@
 
 use crate::profile::{Point, PointId, Profile};
 
-pub const NEWEST_FORMAT: i64 = 2;
+pub const NEWEST_FORMAT: i64 = 3;
 
 pub fn is_saved(point: &Point) -> bool {
     point.setting && point.is_knowable()
@@ -10,4 +10,21 @@ pub fn is_saved(point: &Point) -> bool {
 
 pub fn is_restored(profile: &Profile, id: PointId) -> bool {
     is_saved(&profile[id]) && profile[id].is_writable() && !profile.comms.holds(id)
+}
+
+/// The bits of a setting that belong to a field which is no setting, such as a run command.
+pub fn kept_bits(profile: &Profile, id: PointId) -> u64 {
+    let word = &profile[id];
+    if word.codec.storage.bits.is_some()
+        || !word.is_readable()
+        || !word.codec.storage.data_type.is_integer()
+    {
+        return 0;
+    }
+    let is_kept = |field: &PointId| !profile[*field].setting || profile.comms.holds(*field);
+    let fields = profile.ids_where(|field| field.shares_bits_with(word));
+    fields
+        .into_iter()
+        .filter(is_kept)
+        .fold(0, |bits, field| bits | profile[field].codec.storage.mask())
 }

@@ -17,6 +17,8 @@ pub struct Assignment {
     pub exact: bool,
     /// Whether it is given as the register's own content, which the profile need not document.
     pub verbatim: bool,
+    /// Bits that stay as the device has them.
+    pub kept_bits: u64,
 }
 
 impl Assignment {
@@ -44,6 +46,15 @@ impl Assignment {
         Ok(Self { typed, ..self.clone() })
     }
 
+    /// With its kept bits as they are in `state`.
+    pub fn keeping(&self, profile: &Profile, state: &Snapshot) -> Self {
+        let Some(held) = state.get(self.point).filter(|_| self.kept_bits != 0) else {
+            return self.clone();
+        };
+        let raw = profile[self.point].codec.storage.blend(&self.typed.raw, held, self.kept_bits);
+        Self { typed: Typed { raw, ..self.typed.clone() }, ..self.clone() }
+    }
+
     /// Gives a value that could not be parsed its point's name and range.
     pub fn of(profile: &Profile, point: PointId, typed: Result<Typed>) -> Result<Self> {
         let typed = typed.map_err(|error| {
@@ -51,7 +62,15 @@ impl Assignment {
                 .within(profile[point].title())
                 .with_help(format!("allowed: {}.", profile.permitted(point, None)))
         })?;
-        Ok(Self { point, typed, unscaled: None, place: None, exact: false, verbatim: false })
+        Ok(Self {
+            point,
+            typed,
+            unscaled: None,
+            place: None,
+            exact: false,
+            verbatim: false,
+            kept_bits: 0,
+        })
     }
 
     pub fn is_met_in(&self, state: &Snapshot) -> bool {

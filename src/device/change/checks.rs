@@ -47,7 +47,9 @@ impl Device {
                 assignment.scaled(&profile, &scales)
             }
         });
-        let assignments = &scaled.collect::<Result<Vec<_>>>()?;
+        let asked = scaled.collect::<Result<Vec<_>>>()?;
+        let assignments =
+            &Vec::from_iter(asked.iter().map(|asked| asked.keeping(&profile, &self.snapshot)));
         self.check_company(assignments)?;
         let meant = self.state_after(assignments);
         // A value whose unit can be neither read nor set is as good as lacking too.
@@ -93,6 +95,10 @@ impl Device {
             wanted.into_iter().partition(|assignment| fits(assignment, &meant));
 
         let mut warnings = self.warnings(&documented, &end_state, &limited, rules.restoring);
+        warnings.extend(asked.iter().zip(assignments).filter(|(asked, kept)| asked != kept).map(|(asked, _)| {
+            let title = profile[asked.point].title();
+            format!("{title} keeps its bits 0x{:04X} as the device has them, since they are no settings", asked.kept_bits)
+        }));
         for (assignments, fate) in
             [(&undocumented, "is written as it was saved"), (&withheld, "is left out")]
         {
@@ -110,6 +116,7 @@ impl Device {
                     .then(|| self.exact_reading(id)),
                 new: profile.exact_reading(id, &end_state, &self.options),
                 raw: assignment.typed.raw.clone(),
+                kept_bits: assignment.kept_bits,
                 undocumented: !fits(assignment, &meant),
             })
         };

@@ -1,16 +1,17 @@
 //! The one executor. It alone sends writes, and owns the unlock, the commit, the journal and interruption.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use super::checks::Rules;
 use super::goal::Goal;
-use super::journal::{Entry, Journal, Move};
+use super::journal::{Awaited, Entry, Journal, Move, waypoint};
 use super::order::shared_request;
-use super::plan::{Intent, Plan, Set};
+use super::plan::{Commit, Intent, Plan, Set};
 use super::report::{Outcome, Report, Step};
 use super::steps::Writer;
 use super::stop::Stop;
-use super::verdict::{Answer, Evidence, judge};
+use super::verdict::{Evidence, judge};
 use crate::bus::{Bus, Urgency};
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
@@ -34,6 +35,8 @@ struct Executor<'a> {
     journal: &'a Journal,
     waiting: VecDeque<Intent>,
     report: Report,
+    /// Every write of the plan has had its turn.
+    ran_to_end: bool,
 }
 
 impl Device {
@@ -49,7 +52,8 @@ impl Device {
         bus.begin_change();
         let writer = Writer::new(self, bus, mode == Mode::DryRun);
         let (waiting, report) = (plan.intents.clone().into(), Report::default());
-        let mut executor = Executor { writer, goal, plan, mode, journal, waiting, report };
+        let mut executor =
+            Executor { writer, goal, plan, mode, journal, waiting, report, ran_to_end: false };
         let pursued = executor.pursue(stop).await;
         executor.finish(pursued.err()).await
     }
@@ -60,8 +64,8 @@ impl Executor<'_> {
         let units = self.writer.device.profile.measure_points();
         let sets_unit =
             |intent: &Intent| intent.as_set().is_some_and(|set| units.contains(&set.point));
-        let mut shortfall = self.plan.shortfall.clone();
-        if self.waiting.is_empty() && self.plan.commit_owed {
+        let (mut shortfall, mut in_last_request) = (self.plan.shortfall.clone(), 0);
+        if self.waiting.is_empty() && self.plan.commit != Commit::IfChanged {
             self.unlock().await?;
         }
         while let Some(intent) = self.waiting.front().cloned() {
@@ -69,6 +73,7 @@ impl Executor<'_> {
             self.unlock().await?;
             let batch = self.next_batch();
             batch.iter().for_each(|intent| self.note_before(intent));
+            in_last_request = batch.len();
             let mut fatal = None;
             for (step, failure) in self.writer.perform(&batch, stop).await? {
                 let excused = step.intent.as_set().is_some_and(|set| set.undocumented)
@@ -95,12 +100,41 @@ impl Executor<'_> {
                 self.follow_up(fresh.intents)?;
             }
         }
+        self.ran_to_end = !self.report.needs_consent;
+        if let Goal::Write { .. } = self.goal {
+            self.check_earlier_writes(in_last_request).await?;
+        }
         if self.mode == Mode::DryRun {
             self.report
                 .warnings
                 .extend(shortfall.take().map(|shortfall| format!("these would be {shortfall}")));
         }
         shortfall.filter(|_| !self.report.needs_consent).map_or(Ok(()), Err)
+    }
+
+    /// One write may undo another, so those before the last request are read back once more.
+    async fn check_earlier_writes(&mut self, in_last_request: usize) -> Result<()> {
+        let (profile, writer) = (Arc::clone(&self.writer.device.profile), &mut self.writer);
+        let earlier = self.report.steps.iter_mut().rev().skip(in_last_request).rev();
+        let stays = |step: &&mut Step| {
+            // A block that is no setting may be a clock, which moves on by itself.
+            let may_tick =
+                |set: &Set| profile[set.point].together.is_some() && !profile[set.point].setting;
+            step.outcome == Outcome::Confirmed && !step.intent.as_set().is_some_and(may_tick)
+        };
+        let steps: Vec<&mut Step> = earlier.filter(stays).collect();
+        let sets: Vec<&Set> = steps.iter().filter_map(|step| step.intent.as_set()).collect();
+        if sets.is_empty() {
+            return Ok(());
+        }
+        if let Err(cause) = writer.read_back(&sets).await {
+            let warning =
+                format!("each value was confirmed, but a last check of them all failed: {cause}");
+            self.report.warnings.push(warning);
+            return Ok(());
+        }
+        // Each is marked, and the first gives the error.
+        steps.into_iter().map(|step| writer.judge_again(step)).fold(Ok(()), Result::and)
     }
 
     /// The intents that go out in the next request.
@@ -141,14 +175,7 @@ impl Executor<'_> {
             let same_point =
                 |intent: &Intent| intent.as_set().is_some_and(|other| other.point == set.point);
             if let Some(done) = self.report.steps.iter_mut().find(|step| same_point(&step.intent)) {
-                let evidence = self.writer.evidence_for(set);
-                if done.outcome == Outcome::Confirmed
-                    && !matches!(evidence, Evidence::New | Evidence::Same)
-                {
-                    let (outcome, failure) = judge("the write", Answer::Acknowledged, evidence);
-                    (done.outcome, done.held) = (outcome, set.old.clone());
-                    failure.map_or(Ok(()), Err)?;
-                }
+                self.writer.judge_again(done)?;
                 continue;
             }
             let shown =
@@ -189,16 +216,12 @@ impl Executor<'_> {
             entry.commit |= commit
         });
         if let Goal::Move { to, .. } = *self.goal {
-            let route: Vec<_> = self
-                .plan
-                .route
-                .iter()
-                .map(|(address, line)| (*address, line.baud, line.parity, line.stop_bits))
-                .collect();
+            let route: Vec<_> = self.plan.route.iter().copied().map(waypoint).collect();
             if self.mode != Mode::DryRun {
                 self.journal.strike_from_routes(&route);
             }
-            self.note(self.plan.origin, |entry| entry.moving = Some(Move { to, route }));
+            let moving = Move { to, route, marks: self.plan.marks.clone() };
+            self.note(self.plan.origin, |entry| entry.moving = Some(moving));
         }
     }
 
@@ -240,7 +263,9 @@ impl Executor<'_> {
         let may_have_changed = |step: &Step| {
             step.intent.calls_for_commit(profile) && step.outcome != Outcome::NotWritten
         };
-        let due = self.plan.commit_owed || self.report.steps.iter().any(may_have_changed);
+        let due = self.plan.commit == Commit::Owed
+            || self.plan.commit == Commit::AtTheEnd && self.ran_to_end
+            || self.report.steps.iter().any(may_have_changed);
         let request = profile.protocol.write_word(profile.protocol.commit.filter(|_| due)?);
         let (outcome, failure) = match self.writer.send(&request, true, Urgency::Regardless).await {
             Ok(answer) => judge("it", answer, Evidence::None),
@@ -277,9 +302,19 @@ impl Executor<'_> {
         }
         // Half a move can be left to a power cycle, and the device must be found after that too.
         let is_over = !in_doubt && (succeeded || !self.report.touched());
+        let has_ended = self.ran_to_end && !owed;
         self.note(origin, |entry| {
             entry.moving.take_if(|_| matches!(goal, Goal::Move { .. }) && is_over);
-            entry.old_settings.take_if(|_| matches!(goal, Goal::Restore { .. }) && succeeded);
+            entry.old_settings.take_if(|_| matches!(goal, Goal::Restore { .. }) && has_ended);
         });
+        if let Goal::Move { .. } = goal {
+            let (here, line) = self.writer.device.place();
+            let later = self.report.whereabouts.after_power_cycle.iter().map(|place| place.0);
+            let awaited = later.rev().find(|later| *later != here);
+            self.note(here, |entry| {
+                entry.awaits =
+                    awaited.map(|address| Awaited { address, at: waypoint((here, line)) })
+            });
+        }
     }
 }

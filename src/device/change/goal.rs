@@ -4,7 +4,7 @@ use super::assignment::Assignment;
 use super::checks::Rules;
 use super::journal::Journal;
 use super::new_comms::NewComms;
-use super::plan::{Intent, Plan};
+use super::plan::{Commit, Intent, Plan};
 use crate::bus::Bus;
 use crate::device::Device;
 use crate::error::{Error, Result};
@@ -18,11 +18,9 @@ pub enum Goal {
         assignments: Vec<Assignment>,
         force: bool,
     },
-    /// `marked` says that a marker beside the backup shows a commit to be owed.
     Restore {
         assignments: Vec<Assignment>,
         force: bool,
-        marked: bool,
     },
     Move {
         to: NewComms,
@@ -62,16 +60,16 @@ impl Device {
     }
 
     async fn plan_for(&mut self, bus: &mut Bus, goal: &Goal, journal: &Journal) -> Result<Plan> {
-        let (mut plan, marked) = match goal {
+        let mut plan = match goal {
             Goal::Write { assignments, force } => {
                 let rules = Rules { force: *force, restoring: false };
-                (self.plan_values(bus, assignments, rules).await?, false)
+                self.plan_values(bus, assignments, rules).await?
             }
-            Goal::Restore { assignments, force, marked } => {
+            Goal::Restore { assignments, force } => {
                 let rules = Rules { force: *force, restoring: true };
-                (self.plan_values(bus, assignments, rules).await?, *marked)
+                self.plan_values(bus, assignments, rules).await?
             }
-            Goal::Move { to, force } => (self.plan_move(bus, *to, *force, journal).await?, false),
+            Goal::Move { to, force } => self.plan_move(bus, *to, *force, journal).await?,
             // These two write no setting, so a commit that is owed is not theirs to send.
             Goal::Run(action) => return self.plan_action(bus, action).await,
             Goal::Raw { span, data, request, peek } => {
@@ -81,8 +79,17 @@ impl Device {
             }
         };
         let noted = |address| journal.entry(&self.profile, address).commit;
-        let owed = plan.commit_owed || marked || noted(plan.origin) || noted(self.target.address);
-        plan.commit_owed = owed && self.profile.protocol.commit.is_some();
+        plan.commit = match goal {
+            _ if self.profile.protocol.commit.is_none() => Commit::IfChanged,
+            _ if plan.commit == Commit::Owed
+                || noted(plan.origin)
+                || noted(self.target.address) =>
+            {
+                Commit::Owed
+            }
+            Goal::Write { .. } => Commit::IfChanged,
+            _ => Commit::AtTheEnd,
+        };
         Ok(plan)
     }
 

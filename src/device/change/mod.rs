@@ -22,7 +22,7 @@ pub use execute::Mode;
 pub use goal::{Goal, check_broadcast};
 pub use journal::Journal;
 pub use new_comms::{NewComms, setting_text};
-pub use plan::{Intent, Plan, Set};
+pub use plan::{Commit, Intent, Plan, Set};
 pub use report::{Outcome, Report, Step, Whereabouts};
 pub use stop::Stop;
 pub(super) use verdict::{broadcast_unconfirmed, unconfirmed};

@@ -5,14 +5,17 @@ use std::str::FromStr;
 
 use super::assignment::Assignment;
 use super::checks::Rules;
-use super::journal::{Journal, Move};
+use super::journal::{Journal, Marks, Move, place_of};
 use super::new_comms::{NewComms, setting_text};
-use super::plan::{Place, Plan, Set};
+use super::plan::{Commit, Place, Plan, Set};
 use crate::bus::Bus;
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
-use crate::frame::{Baud, LineSettings};
+use crate::frame::{Address, Baud, LineSettings};
 use crate::profile::{Applies, Framing, PointId, Reading};
+
+/// Enough to tell most devices of one kind apart, and few enough to read in a moment.
+const MOST_MARKS: usize = 24;
 
 /// When a device comes to be at a place.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -72,9 +75,20 @@ impl Device {
         plan.intents.retain(|intent| intent.as_set().is_none_or(differs));
         plan.origin = asked.0;
         // An address that is stored and not in use may be waiting for its commit.
-        plan.commit_owed = self.profile.comms.address_applies != Applies::AfterPowerCycle
+        if self.profile.comms.address_applies != Applies::AfterPowerCycle
             && stored == to.address
-            && stored.is_some_and(|stored| stored != here);
+            && stored.is_some_and(|stored| stored != here)
+        {
+            plan.commit = Commit::Owed;
+        }
+        if !plan.intents.is_empty() {
+            plan.marks = self.marks(bus).await;
+        }
+        if let Some(address) =
+            to.address.filter(|&address| address != here && Some(address) != stored)
+        {
+            plan.warnings.extend(self.check_not_awaited(bus, address, journal).await?);
+        }
         plan.route.extend(Some(self.place()).filter(|place| *place != asked));
         for (place, stay) in self.places_ahead(to, &assignments) {
             let in_sight = !bus.port().is_gateway()
@@ -158,17 +172,64 @@ impl Device {
         places
     }
 
-    /// Goes to the first place on the way where a device of this kind answers.
+    /// Some settings that a move leaves alone, as far as they can be read.
+    async fn marks(&self, bus: &mut Bus) -> Marks {
+        let (mut device, profile) = (self.at(self.place()), &self.profile);
+        let mut points =
+            profile.ids_where(|point| point.setting && point.is_readable() && !point.secret);
+        let comms = self.comms_points();
+        points.retain(|&id| comms.iter().all(|&own| profile[own].span != profile[id].span));
+        points.truncate(MOST_MARKS);
+        // Whatever was read before a failure still counts.
+        let _ = device.refresh(bus, &points).await;
+        let mark = |id: PointId| {
+            Some((profile[id].name.clone(), profile[id].codec.spell_raw(device.snapshot.get(id)?)))
+        };
+        points.into_iter().filter_map(mark).collect()
+    }
+
+    /// Goes to the first place on the way where a device with the noted settings answers.
     async fn find_moved(&mut self, bus: &mut Bus, begun: Option<&Move>) -> bool {
-        for &(address, baud, parity, stop_bits) in begun.into_iter().flat_map(|begun| &begun.route)
-        {
-            let mut there = self.at((address, LineSettings { baud, parity, stop_bits }));
-            if there.refresh(bus, &self.comms_points()).await.is_ok() {
+        let Some(begun) = begun else { return false };
+        for &waypoint in &begun.route {
+            let mut there = self.at(place_of(waypoint));
+            if there.refresh(bus, &self.comms_points()).await.is_err() {
+                continue;
+            }
+            let held = there.marks(bus).await;
+            if begun.marks.iter().all(|(name, noted)| held.get(name) == Some(noted)) {
                 *self = there;
                 return true;
             }
         }
         false
+    }
+
+    /// Refuses an address that another device will take with its power cycle. Where the journal says
+    /// so and the device cannot be asked, that is a warning.
+    async fn check_not_awaited(
+        &self,
+        bus: &mut Bus,
+        address: Address,
+        journal: &Journal,
+    ) -> Result<Vec<String>> {
+        let mut warnings = Vec::new();
+        for (profile, place) in journal.waiting_for(address) {
+            let (mut other, given) = (
+                self.at(place),
+                format!(
+                    "address {address} was given to the {profile} at address {}, for after its power cycle",
+                    place.0
+                ),
+            );
+            let can_ask = profile == self.profile.name && place != self.place();
+            if !can_ask || other.refresh(bus, &self.comms_points()).await.is_err() {
+                warnings.push(format!("{given}: stop if that device is on this line too"));
+            } else if other.stored(self.profile.comms.address) == Some(address) {
+                return Err(Error::invalid(given).with_help("choose another with --new-address."));
+            }
+        }
+        Ok(warnings)
     }
 
     async fn occupant(&self, bus: &mut Bus, place: Place) -> Result<Occupant> {

@@ -1,5 +1,6 @@
 //! What is to be written, in the device's terms. Frames are made only as each one is sent.
 
+use super::journal::Marks;
 use crate::device::Device;
 use crate::error::Error;
 use crate::frame::{Address, LineSettings, Request, Span};
@@ -16,6 +17,8 @@ pub struct Set {
     pub old: Option<Reading>,
     pub new: Reading,
     pub raw: Raw,
+    /// Bits that stay as the device has them just before the write.
+    pub kept_bits: u64,
     /// A value from a backup that the profile does not document. Its failure stops no other.
     pub undocumented: bool,
 }
@@ -49,17 +52,30 @@ impl Intent {
     }
 }
 
+/// When the profile's commit write is sent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Commit {
+    /// If a setting may have changed.
+    IfChanged,
+    /// Also if the plan runs to its end with nothing to write. The values may be there from a
+    /// command that was cut short, and no journal follows a device from one port to the next.
+    AtTheEnd,
+    /// Whatever happens: an earlier command is known to have stopped short of it.
+    Owed,
+}
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Plan {
     /// In the order of sending.
     pub intents: Vec<Intent>,
-    /// An earlier command may have stopped short of its commit write.
-    pub commit_owed: bool,
+    pub commit: Commit,
     /// The address that the user gave. An unfinished move may have taken the device from there.
     pub origin: Address,
     /// For a move: the places where it may leave the device that are free, and those that are not.
     pub route: Vec<Place>,
     pub taken: Vec<Place>,
+    /// For a move: some of the device's other settings, to know it by if it must be looked for.
+    pub marks: Marks,
     pub warnings: Vec<String>,
     /// Why the goal will not be reached, even if every write succeeds.
     pub shortfall: Option<Error>,
@@ -67,12 +83,12 @@ pub struct Plan {
 
 impl Plan {
     pub fn is_empty(&self) -> bool {
-        self.intents.is_empty() && !self.commit_owed
+        self.intents.is_empty() && self.commit == Commit::IfChanged
     }
 
     /// Whether a prompt would show the same for both.
     pub fn looks_like(&self, other: &Self) -> bool {
-        (&self.intents, self.commit_owed) == (&other.intents, other.commit_owed)
+        (&self.intents, self.commit) == (&other.intents, other.commit)
     }
 }
 
@@ -80,7 +96,8 @@ impl Device {
     pub(super) fn plan_of(&self, intents: impl IntoIterator<Item = Intent>) -> Plan {
         Plan {
             intents: intents.into_iter().collect(),
-            commit_owed: false,
+            commit: Commit::IfChanged,
+            marks: Marks::new(),
             origin: self.target.address,
             route: Vec::new(),
             taken: Vec::new(),

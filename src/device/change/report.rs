@@ -1,6 +1,6 @@
 //! What became of a plan.
 
-use super::plan::{Intent, Place, Plan};
+use super::plan::{Commit, Intent, Place, Plan};
 use crate::error::Error;
 use crate::profile::{Profile, Reading};
 
@@ -76,7 +76,7 @@ impl Report {
                 .map(|intent| Step::new(intent.clone(), Outcome::Planned))
                 .collect(),
             unlock: profile.protocol.unlock.filter(|_| !plan.is_empty()).map(|_| Outcome::Planned),
-            commit: (commits || plan.commit_owed).then_some(Outcome::Planned),
+            commit: (commits || plan.commit != Commit::IfChanged).then_some(Outcome::Planned),
             ..Self::default()
         }
     }

@@ -28,17 +28,18 @@ impl Writer<'_> {
             None => vec![first],
         };
         let replaces = |set: &&Set, other: &Point| {
-            profile[set.point].span == other.span && profile[set.point].codec.storage.bits.is_none()
+            let point = &profile[set.point];
+            point.span == other.span && point.codec.storage.bits.is_none() && set.kept_bits == 0
         };
         let kept =
             members.into_iter().filter(|&id| !sets.iter().any(|set| replaces(set, &profile[id])));
         let mut data = self.present_content(span, kept.collect()).await?;
         for set in sets {
             let point = &profile[set.point];
-            let word = point
-                .codec
-                .storage
-                .pack(&set.raw, span.slice(&data, point.span).unwrap_or_default());
+            let (storage, old) =
+                (point.codec.storage, span.slice(&data, point.span).unwrap_or_default());
+            let word =
+                storage.pack(&storage.blend(&set.raw, &storage.unpack(old), set.kept_bits), old);
             overlay((span, &mut data), (point.span, &word));
         }
         if let Some(rehearsal) = &mut self.rehearsal {

@@ -13,12 +13,15 @@ use crate::bus::{Bus, BusError, LastWrite, ReplyError, TURNAROUND, Urgency, Writ
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{self, Address, CrcOrder, Exception, Request, Span};
-use crate::profile::{Action, Reading};
+use crate::profile::{Action, PointId, Raw, Reading};
 
-/// How long a write that was accepted may take to show, unless the timeout is longer.
+/// How long a written value may take to show, unless the timeout is longer.
 const WORKING_TIME: Duration = Duration::from_secs(3);
 const LOOK_EVERY: Duration = Duration::from_millis(200);
 const MOST_PREPARATIONS: u32 = 4;
+
+/// What a look after a write proved, and the reading that it gave.
+type Seen = (Evidence, Option<Reading>);
 
 /// The writes that a dry run has left out.
 pub struct Rehearsal {
@@ -70,10 +73,9 @@ impl<'a> Writer<'a> {
         let request = self.prepare(batch, stop).await?;
         let is_echoed = !matches!(batch, [Intent::Act { action, .. }] if !action.is_echoed);
         let answer = self.send(&request, is_echoed, Urgency::WayIsClear).await?;
-        let mut steps = Vec::new();
-        for intent in batch {
-            steps.push(self.confirm(intent, answer.clone()).await);
-        }
+        let seen = self.watch(batch, &answer).await;
+        let conclude = |(intent, seen)| self.conclude(intent, &request, answer.clone(), seen);
+        let mut steps: Vec<_> = batch.iter().zip(seen).map(conclude).collect();
         steps.iter_mut().skip(1).for_each(|(step, _)| step.frame = None);
         Ok(steps)
     }
@@ -110,31 +112,47 @@ impl<'a> Writer<'a> {
         .with_help("it was not sent. Check the line with `rtuctl poll`, and try again."))
     }
 
-    async fn confirm(&mut self, intent: &Intent, answer: Answer) -> (Step, Option<Error>) {
+    /// Reads a batch back until all of it has shown, or its time is up.
+    async fn watch(&mut self, batch: &[Intent], answer: &Answer) -> Vec<Seen> {
+        let deadline = Instant::now() + WORKING_TIME.max(self.device.target.timeout);
+        let may_yet_show = |(evidence, held): &Seen| match (answer, evidence) {
+            (Answer::Refused { .. }, _) | (_, Evidence::New | Evidence::Same) => false,
+            (_, Evidence::Old { .. } | Evidence::Other { .. }) => true,
+            (Answer::Accepted, Evidence::None) => held.is_some(),
+            (answer, _) => matches!(answer, Answer::Accepted),
+        };
+        let mut seen = self.look_at_all(batch, answer).await;
+        while seen.iter().any(may_yet_show)
+            && Instant::now() <= deadline
+            && self.bus.idle_until(Instant::now() + LOOK_EVERY).await.is_ok()
+        {
+            let fresh = self.look_at_all(batch, answer).await;
+            let open = seen.iter_mut().zip(fresh).filter(|(seen, _)| may_yet_show(seen));
+            open.for_each(|(seen, fresh)| *seen = fresh);
+        }
+        seen
+    }
+
+    fn conclude(
+        &self,
+        intent: &Intent,
+        request: &Request,
+        answer: Answer,
+        (evidence, held): Seen,
+    ) -> (Step, Option<Error>) {
         let point = intent.as_set().map(|set| &self.device.profile[set.point]);
         let what = match (intent, point) {
             (Intent::Act { action, .. }, _) => action.name.clone(),
             (_, Some(point)) => format!("the write to {}", point.title()),
             _ => "the write".into(),
         };
-        // A value may take a moment to reach the point that confirms it.
-        let may_lag = point.is_some_and(|point| point.confirmed_by.is_some())
-            && matches!(answer, Answer::Acknowledged);
         let frame = if let Answer::Rehearsed(frame) = &answer { Some(frame.clone()) } else { None };
-        let deadline = Instant::now() + WORKING_TIME.max(self.device.target.timeout);
-        let (evidence, held) = loop {
-            let (evidence, held) = self.look(intent, &answer).await;
-            let nothing_to_see = matches!((&evidence, &held), (Evidence::None, None));
-            let pending = (may_lag || matches!(answer, Answer::Accepted))
-                && !nothing_to_see
-                && !matches!(evidence, Evidence::New | Evidence::Same);
-            if !pending
-                || Instant::now() > deadline
-                || self.bus.idle_until(Instant::now() + LOOK_EVERY).await.is_err()
-            {
-                break (evidence, held);
-            }
-        };
+        let may_need_16 = request.shape().function() == 6
+            && self.device.profile.protocol.write_function.is_none()
+            && matches!(
+                (&answer, &evidence),
+                (Answer::Missing(_) | Answer::Acknowledged, Evidence::Old { .. })
+            );
         let (outcome, failure) = judge(&what, answer, evidence);
         let failure = failure.map(|failure| match intent {
             Intent::Act { action, .. } if outcome == Outcome::Unknown => {
@@ -144,6 +162,18 @@ impl<'a> Writer<'a> {
                     ""
                 };
                 failure.with_help(format!("look at the device before you send it again{risk}."))
+            }
+            _ if may_need_16 => {
+                let how = if point.is_some() {
+                    "put `write_function = 16` under [protocol] in the profile"
+                } else {
+                    "add --function 16"
+                };
+                let help = format!(
+                    "{} Some devices ignore function 6: if it happens again, {how}.",
+                    failure.help().unwrap_or_default()
+                );
+                failure.with_help(help)
             }
             _ => failure,
         });
@@ -203,24 +233,55 @@ impl<'a> Writer<'a> {
         })
     }
 
-    async fn look(&mut self, intent: &Intent, answer: &Answer) -> (Evidence, Option<Reading>) {
+    /// Points that were written together are read back together.
+    async fn look_at_all(&mut self, batch: &[Intent], answer: &Answer) -> Vec<Seen> {
+        let mut sets: Vec<&Set> = batch.iter().filter_map(Intent::as_set).collect();
+        sets.retain(|set| set.old.is_some() && !self.device.profile.comms.holds(set.point));
+        let read = match answer {
+            Answer::Rehearsed(_) | Answer::Broadcast => Ok(()),
+            _ => self.read_back(&sets).await,
+        };
+        let mut seen = Vec::new();
+        for intent in batch {
+            seen.push(self.look(intent, answer, &read).await);
+        }
+        seen
+    }
+
+    pub async fn read_back(&mut self, sets: &[&Set]) -> Result<()> {
+        let profile = &self.device.profile;
+        let mut points: Vec<PointId> = sets.iter().map(|set| set.point).collect();
+        let mut derived = points.clone();
+        derived.retain(|&id| profile[id].exponent.is_some() || !profile[id].is_readable());
+        points.extend(profile.sources_of(&derived));
+        self.device.refresh(self.bus, &points).await
+    }
+
+    /// Marks a confirmed step whose point, as last read, no longer holds its value.
+    pub fn judge_again(&self, step: &mut Step) -> Result<()> {
+        let Some(set) = step.intent.as_set().filter(|_| step.outcome == Outcome::Confirmed) else {
+            return Ok(());
+        };
+        let (Evidence::Old { mismatch, .. } | Evidence::Other { mismatch }) =
+            self.evidence_for(set)
+        else {
+            return Ok(());
+        };
+        (step.outcome, step.held) = (Outcome::Differs, Some(self.device.exact_reading(set.point)));
+        Err(Error::new(ErrorKind::Unconfirmed, mismatch).with_help(
+            "it took the value and then changed it, perhaps because of a later write. Write this one again on its own.",
+        ))
+    }
+
+    /// `read` is how the read-back of the batch went.
+    async fn look(&mut self, intent: &Intent, answer: &Answer, read: &Result<()>) -> Seen {
         match (intent, answer) {
             (Intent::Set(set), _) if self.device.profile.comms.holds(set.point) => {
                 self.look_after_move(set, answer).await
             }
             (_, Answer::Rehearsed(_) | Answer::Broadcast)
             | (Intent::Set(Set { old: None, .. }), _) => (Evidence::None, None),
-            (Intent::Set(set), _) => {
-                let points =
-                    [self.device.profile.sources_of(&[set.point]), vec![set.point]].concat();
-                let is_plain = self.device.profile[set.point].exponent.is_none()
-                    && self.device.profile[set.point].is_readable();
-                let read = self
-                    .device
-                    .refresh(self.bus, if is_plain { &points[points.len() - 1..] } else { &points })
-                    .await;
-                self.weigh(set, read)
-            }
+            (Intent::Set(set), _) => self.weigh(set, read.clone()),
             (Intent::Act { action, before }, _) => {
                 self.look_for_effect(action, before.as_ref()).await
             }
@@ -268,13 +329,14 @@ impl<'a> Writer<'a> {
         // A machine may take a command and put its register back, as it would not with a setting.
         let lasting = point.setting || self.device.profile.comms.holds(set.point);
         let same_scale = point.exponent.is_none() || held.value == set.new.value;
+        let is_new = |raw: &Raw| *raw == point.codec.storage.blend(&set.raw, raw, set.kept_bits);
         match &held.raw {
             None => Evidence::Unreadable(Error::new(
                 ErrorKind::Exception,
                 format!("it is {}", held.value),
             )),
-            Some(raw) if *raw == set.raw && same_scale && unchanged => Evidence::Same,
-            Some(raw) if *raw == set.raw && same_scale => Evidence::New,
+            Some(raw) if is_new(raw) && same_scale && unchanged => Evidence::Same,
+            Some(raw) if is_new(raw) && same_scale => Evidence::New,
             Some(_) if unchanged => Evidence::Old {
                 mismatch,
                 conclusive: lasting

@@ -20,7 +20,7 @@ impl Device {
         for assignment in assignments {
             let point = &profile[assignment.point];
             warnings.extend(self.idle_warning(assignment, end_state).filter(|_| !restoring));
-            warnings.extend(self.unit_warning(assignment, end_state).filter(|_| !restoring));
+            warnings.extend(self.unit_warning(assignment, end_state));
             let amount = profile
                 .codec(assignment.point, end_state)
                 .ok()

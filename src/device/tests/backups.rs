@@ -83,6 +83,73 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(seeded(300))]
+
+    /// The profile is edited between the backup and the restore.
+    #[test]
+    fn a_restore_gives_the_same_bits_or_names_the_point_that_changed(
+        words in vec(prop_oneof![any::<u16>(), 0..4u16], 5),
+        before in proptest::sample::select(KINDS),
+        after in proptest::sample::select(KINDS),
+        (moved, relabelled) in (0..2u16, any::<bool>()),
+    ) {
+        let profile = |keys: &str, address, [one, two]: [u8; 2]| own_profile(&format!(
+            "[lists.codes]; {one} = 'low'; {two} = 'high'; [lists.bits]; {one} = 'low'; {two} = 'high'; \
+             [[point]]; name = 'edited'; address = {address}; access = 'rw'; setting = true; {keys}"
+        ));
+        prop_assume!(![before.0, after.0].iter().any(|keys| keys.contains("together")));
+        let old = profile(before.0, 0, [0, 1]);
+        let new = profile(after.0, moved, if relabelled { [1, 0] } else { [0, 1] });
+        paused(async {
+            let text = saved(&Plant::new([Machine::plain(1, &words)]), &old).await;
+            let (expected, blank) = (Plant::new([Machine::plain(1, &[0; 5])]), Plant::new([Machine::plain(1, &[0; 5])]));
+            restore_to(&expected, &old, &text).await.unwrap();
+            match restore_to(&blank, &new, &text).await {
+                Ok(_) => prop_assert_eq!(blank.machine().words, expected.machine().words, "{}", text),
+                Err(error) => {
+                    prop_assert!(error.to_string().contains("edited") && blank.machine().writes.is_empty(), "{}", error);
+                    prop_assert!(before != after || moved > 0 || relabelled, "{}", error);
+                }
+            }
+            Ok(())
+        })?;
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_profile_may_gain_choices_and_words_but_not_change_a_saved_code() {
+    let profile = |list: &str, more: &str| {
+        own_profile(&format!(
+            "[lists.modes]; {list}; [[point]]; name = 'mode'; address = 0; access = 'rw'; setting = true; choices = 'modes'{more}"
+        ))
+    };
+    let text =
+        saved(&Plant::new([Machine::plain(1, &[1])]), &profile("0 = 'cool'; 1 = 'heat'", "")).await;
+    backup_of(&profile("0 = 'cool'; 1 = 'heat'; 2 = 'auto'", "; description = 'Mode'"), &text)
+        .unwrap();
+    let said = backup_of(&profile("1 = 'cool'; 0 = 'heat'", ""), &text).unwrap_err().to_string();
+    assert!(said.contains("mode (heat was code 1, and is now 0)"), "{said}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_restore_leaves_the_run_bit_of_a_word_as_the_device_has_it() {
+    let mut device = own_profile(
+        "[[point]]; name = 'control'; address = 0; access = 'rw'; setting = true; \
+         [[point]]; name = 'run'; address = 0; bits = [0]; kind = 'switch'; access = 'rw'",
+    );
+    let text = saved(&Plant::new([Machine::plain(1, &[0x11])]), &device).await;
+    let stopped = Plant::new([Machine::plain(1, &[0x21])]);
+    // Someone stops it between the checks and the write.
+    stopped.room().after_request = Some(Box::new(|machines, _| {
+        machines[0].words.entry(0).and_modify(|word| *word &= !1);
+    }));
+    assert_eq!(restore_to(&stopped, &device, &text).await.unwrap().failure, None);
+    assert_eq!(stopped.machine().writes, [(0, 0x10)]);
+    let backup = backup_of(&device, &text).unwrap();
+    assert_eq!(device.differences(&mut stopped.line.bus(), &backup).await, Ok(Vec::new()));
+}
+
 #[test]
 fn the_one_float_that_rounds_twice_keeps_its_bits() {
     let device = own_profile("[[point]]; name = 'x'; address = 0; type = 'f32'");
@@ -157,7 +224,7 @@ async fn nothing_is_written_in_a_unit_that_is_unknown_or_has_just_changed() {
     }));
     for plant in [hidden, changed] {
         assert!(restore_to(&plant, &device("ascon-y39", 1), text).await.unwrap().failure.is_some());
-        assert_eq!(plant.machine().writes, []);
+        assert!(plant.machine().writes.iter().all(|write| *write == (0x500, 1)), "only a commit");
     }
 }
 

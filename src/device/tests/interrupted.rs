@@ -26,7 +26,7 @@ async fn a_restore_writes_the_unit_first_and_never_strands_a_set_point() {
     assert_eq!(restore(&plant, BACKUP).await.unwrap().failure, None);
     let order: Vec<u16> = plant.machine().writes.iter().map(|(address, _)| *address).collect();
     assert_eq!(order, [0x2806, 0x2801, 0x2803, 0x2804, 0x2800, 0x2817, 0x500]);
-    assert!(restore(&plant, BACKUP).await.unwrap().is_empty());
+    assert_eq!(restore(&plant, BACKUP).await.unwrap().steps, []);
 }
 
 #[tokio::test(start_paused = true)]

@@ -1,7 +1,9 @@
 mod backups;
 mod interrupted;
+mod judging;
 mod keys;
 mod reading;
+mod remembering;
 mod rough_lines;
 mod technician;
 mod unanswered;
@@ -71,18 +73,14 @@ async fn write_to(plant: &Plant, device: &Device, words: &str) -> Result<Report>
 
 fn backup_of(device: &Device, text: &str) -> Result<Backup> {
     Backup::parse(
-        &Source { newest_format: 2, ..Source::new("backup.toml", text) },
+        &Source { newest_format: 3, ..Source::new("backup.toml", text) },
         &device.profile,
         &[],
     )
 }
 
 fn restoring(device: &Device, text: &str) -> Result<Goal> {
-    Ok(Goal::Restore {
-        assignments: backup_of(device, text)?.assignments,
-        force: false,
-        marked: false,
-    })
+    Ok(Goal::Restore { assignments: backup_of(device, text)?.assignments, force: false })
 }
 
 async fn restore_to(plant: &Plant, device: &Device, text: &str) -> Result<Report> {

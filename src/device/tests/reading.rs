@@ -143,6 +143,7 @@ fn a_curve_settles_once_it_stays_near_its_final_level() {
             .iter()
             .map(|&sample| crate::profile::Value::Number(sample.into()))
             .collect(),
+        assumes: None,
         step: 1.0,
     };
     let start = curve(&[0, 30, 50, 50, 20, 12, 11, 10, 9, 10]);

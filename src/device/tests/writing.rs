@@ -264,10 +264,7 @@ async fn a_commit_that_one_command_missed_is_sent_by_the_next() {
         outcomes(&restore_to(&plant, &device, nothing).await.unwrap()),
         [Outcome::Acknowledged]
     );
-    assert!(
-        !plant.machine().checksum_due
-            && restore_to(&plant, &device, nothing).await.unwrap().is_empty()
-    );
+    assert!(!plant.machine().checksum_due);
 }
 
 fn any_goal() -> impl Strategy<Value = (Machine, Device, Goal)> {

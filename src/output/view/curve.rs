@@ -20,8 +20,13 @@ pub fn summary(curve: &Curve) -> String {
     let settled = curve
         .settled()
         .map_or("Not settled by the end".into(), |index| format!("Settled after {} ms", ms(index)));
+    let assumes = curve
+        .assumes
+        .as_ref()
+        .map(|option| format!(" The times assume {option}."))
+        .unwrap_or_default();
     format!(
-        "Peak {} {} at {} ms. {settled}.",
+        "Peak {} {} at {} ms. {settled}.{assumes}",
         curve.samples[curve.peak()],
         curve.unit,
         ms(curve.peak())

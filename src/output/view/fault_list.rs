@@ -5,9 +5,11 @@ use std::collections::HashSet;
 
 use serde_json::json;
 
-use super::faults::{NO_FAULT_POINTS, active_table, failure_table, history_table, message};
+use super::faults::{
+    NO_FAULT_POINTS, active_table, failure_table, history_table, message, visit_summary,
+};
 use super::readings;
-use crate::device::{FaultReport, HistoryRecord, NamedValue, Record};
+use crate::device::{FaultReport, HistoryRecord, LastVisit, Record};
 use crate::output::format::json::{self, Json, Pairs};
 use crate::output::format::rows::{Field, Rows};
 use crate::output::format::table::Table;
@@ -20,6 +22,8 @@ pub struct FaultWriter {
     several: bool,
     /// The fields of all the devices' logs, which are columns of the CSV.
     fields: Vec<String>,
+    /// Whether the CSV has the column `new`.
+    pub marks_new: bool,
 }
 
 impl FaultWriter {
@@ -37,7 +41,7 @@ impl FaultWriter {
             .filter(|field| seen.insert(&field.name))
             .map(|field| field.name.clone())
             .collect();
-        Self { style, several, fields }
+        Self { style, several, fields, marks_new: false }
     }
 
     pub fn document<'a>(&'a self, record: &'a Record) -> Document<'a> {
@@ -78,11 +82,14 @@ impl FaultWriter {
             }
             text += &format!("\n{}", table.render(style));
         }
-        text + &report
-            .history
-            .as_ref()
-            .map(|history| history_table(history, style))
-            .unwrap_or_default()
+        text.extend(
+            report
+                .last_visit
+                .map(|last| visit_summary(last, record.profile.history.is_some(), style)),
+        );
+        let marks_new = matches!(report.last_visit, Some(LastVisit::At(..)));
+        text.extend(report.history.iter().map(|history| history_table(history, marks_new, style)));
+        text
     }
 
     fn csv(&self, record: &Record, report: &FaultReport) -> Rows {
@@ -91,11 +98,17 @@ impl FaultWriter {
             .into_iter()
             .take(who)
             .chain(["kind", "point", "fault", "message", "hint"]);
+        let trailing = ["severity"].into_iter().chain(self.marks_new.then_some("new"));
         let mut csv =
-            Rows::new(leading.chain(self.fields.iter().map(String::as_str)).chain(["severity"]));
+            Rows::new(leading.chain(self.fields.iter().map(String::as_str)).chain(trailing));
         let mut push = |[kind, point, label, message]: [&str; 4],
                         fault: Option<&Fault>,
-                        fields: &[NamedValue]| {
+                        past: Option<&HistoryRecord>| {
+            let fields = past.map(|past| &past.fields[..]).unwrap_or_default();
+            let is_new = past
+                .filter(|_| report.last_visit.is_some())
+                .map(|past| Field::trusted(past.is_new));
+            let is_new = self.marks_new.then(|| Field::maybe(is_new));
             let device =
                 [(*record.device).into(), Field::trusted(record.address)].into_iter().take(who);
             let hint = fault.and_then(joined_hint);
@@ -110,17 +123,23 @@ impl FaultWriter {
                 Field::maybe(fields.iter().find(|field| field.0 == *name).map(|field| &field.1))
             };
             let severity = Field::maybe(fault.map(|fault| fault.severity.name()));
-            csv.push(device.chain(own).chain(self.fields.iter().map(field)).chain([severity]));
+            csv.push(
+                device
+                    .chain(own)
+                    .chain(self.fields.iter().map(field))
+                    .chain([severity])
+                    .chain(is_new),
+            );
         };
         for (kind, faults) in [("active", &report.active), ("remark", &report.remarks)] {
             faults.iter().for_each(|fault| {
-                push([kind, &fault.point, &fault.fault, &fault.message], Some(fault), &[])
+                push([kind, &fault.point, &fault.fault, &fault.message], Some(fault), None)
             });
         }
         report
             .unread
             .iter()
-            .for_each(|(point, reason)| push(["unread", point, "", reason], None, &[]));
+            .for_each(|(point, reason)| push(["unread", point, "", reason], None, None));
         for past in report.history.iter().flatten() {
             let label = past
                 .fields
@@ -130,7 +149,7 @@ impl FaultWriter {
             push(
                 ["history", "", &label.unwrap_or_default(), message(past)],
                 past.fault.as_ref(),
-                &past.fields,
+                Some(past),
             );
         }
         record
@@ -138,7 +157,7 @@ impl FaultWriter {
             .as_ref()
             .err()
             .into_iter()
-            .for_each(|error| push(["error", "", "", &error.to_string()], None, &[]));
+            .for_each(|error| push(["error", "", "", &error.to_string()], None, None));
         csv
     }
 }
@@ -164,6 +183,9 @@ fn json(record: &Record, report: &FaultReport, beside: &[Reading]) -> serde_json
                 object["severity"] = json!(fault.severity);
             }
         }
+        if report.last_visit.is_some() {
+            object["new"] = json!(past.is_new);
+        }
         object
     };
     let mut object = json!({ "device": &*record.device, "profile": record.profile.name, "address": record.address });
@@ -174,6 +196,11 @@ fn json(record: &Record, report: &FaultReport, beside: &[Reading]) -> serde_json
     let named = beside.iter().map(|reading| (&record.profile[reading.point].name, reading));
     object["active"] = json!(report.active);
     object["history"] = report.history.iter().flatten().map(past).collect();
+    match report.last_visit {
+        Some(LastVisit::At(time, _)) => object["last_visit"] = json!(json::time(time)),
+        Some(_) => object["last_visit"] = json!(null),
+        None => {}
+    }
     object["errors"] = json!(Pairs(report.unread.iter().map(|(point, reason)| (point, reason))));
     object["remarks"] = json!(report.remarks);
     object["values"] =

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use super::readings;
-use crate::device::{FaultReport, HistoryRecord, Record};
+use super::{readings, records};
+use crate::device::{FaultReport, HistoryRecord, LastVisit, Record};
 use crate::output::format::table::Table;
 use crate::output::{Style, Tone};
 use crate::profile::{Fault, Reading};
@@ -105,7 +105,36 @@ pub fn failure_table(record: &Record, style: Style) -> String {
         + &style.paragraph(Tone::Bad, "  ", &format!("Unknown: {error}"))
 }
 
-pub fn history_table(history: &[HistoryRecord], style: Style) -> String {
+/// `2 new since 24 Nov.`
+pub fn visit_summary(last: LastVisit, has_log: bool, style: Style) -> String {
+    let year = |time| records::local_time(time, "%Y");
+    let day = |time| {
+        let is_this_year = year(time) == year(jiff::Timestamp::now());
+        records::local_time(time, if is_this_year { "%-d %b" } else { "%-d %b %Y" })
+    };
+    let (tone, text) = match last {
+        LastVisit::Never => (Tone::Plain, "This is its first visit in the recording.".into()),
+        LastVisit::OtherLog(time) => (
+            Tone::Warning,
+            format!(
+                "This is not the log that was read here on {}: it is another unit, or its log has been cleared or wholly overwritten. It is recorded as another device.",
+                day(time)
+            ),
+        ),
+        LastVisit::At(time, _) if !has_log => (
+            Tone::Plain,
+            format!(
+                "Last seen on {}. It keeps no fault log, so faults since then are unknown.",
+                day(time)
+            ),
+        ),
+        LastVisit::At(time, 0) => (Tone::Good, format!("Nothing new since {}.", day(time))),
+        LastVisit::At(time, new) => (Tone::Warning, format!("{new} new since {}.", day(time))),
+    };
+    format!("\n{}", style.paragraph(tone, "", &text))
+}
+
+pub fn history_table(history: &[HistoryRecord], marks_new: bool, style: Style) -> String {
     let Some(first) = history.first() else { return "\nNo faults in the history.\n".into() };
     let names: Vec<&str> = details(first).map(|(name, _)| name).collect();
     let mut table = Table::with_header(["#", "fault"].iter().chain(&names))
@@ -113,14 +142,25 @@ pub fn history_table(history: &[HistoryRecord], style: Style) -> String {
         .align_right(2..2 + names.len());
     for (number, record) in (1usize..).zip(history) {
         table.push_plain(
-            [number.to_string(), message(record).into()]
-                .into_iter()
-                .chain(details(record).map(|(_, value)| value)),
+            [
+                number.to_string(),
+                format!(
+                    "{}{}",
+                    message(record),
+                    if marks_new && record.is_new { " (new)" } else { "" }
+                ),
+            ]
+            .into_iter()
+            .chain(details(record).map(|(_, value)| value)),
         );
     }
     let mut text = format!(
         "\n{}{}",
-        style.heading("History, newest first (the device keeps no times)"),
+        style.heading(if first.has_no_time() {
+            "History, newest first (the device keeps no times)"
+        } else {
+            "History, newest first"
+        }),
         table.render(style)
     );
     for (index, (message, hint)) in

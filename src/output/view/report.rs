@@ -81,6 +81,7 @@ fn visit_data(visit: &Visit) -> Result<serde_json::Value> {
         "none_active": visit.faults.active.is_empty() && visit.faults.unread.is_empty(),
         "unread": visit.faults.unread,
         "history": history.map(|history| history.iter().map(record_data).collect::<Vec<_>>()),
+        "keeps_no_times": history.into_iter().flatten().all(|record| record.has_no_time()),
         "history_hints": faults::hinted(past_faults).collect::<Vec<_>>(),
         "plot": visit.curve.as_ref().map(svg::plot).transpose()?,
         "chapters": [["Readings", chapter(&live)], ["Settings", chapter(&settings)]],

@@ -98,6 +98,11 @@ fn settings<'a>(
 
 fn changes_table(subject: Subject, report: &Report, style: Style) -> String {
     match (report.is_empty(), &report.failure) {
+        (false, None)
+            if report.steps.is_empty() && report.commit == Some(Outcome::Acknowledged) =>
+        {
+            return "Nothing to write: the device already holds these values. The commit write was sent, and acknowledged.\n".into();
+        }
         (false, _) => {}
         (true, None) if !report.warnings.is_empty() => return "Nothing to write.\n".into(),
         (true, None) => return "Nothing to write: the device already holds these values.\n".into(),

@@ -227,6 +227,13 @@ impl Loader<'_> {
             by_value.items.retain(|code, item| !is_bits(code, item));
             self.check_codes(&by_value, (least, most), &written.name)?;
         }
+        if let Some(range) = &written.plausible {
+            let [least, most] = range.get_ref();
+            let (least, most) = (self.decimal(least)?, self.decimal(most)?);
+            let message = "`plausible` is the least and the most of a number, as in [0, 800]";
+            self.ensure(is_number && least <= most, range, message)?;
+            codec.plausible = Some([least, most]);
+        }
         codec.meanings = written.meanings.as_ref().map(|name| self.list(name)).transpose()?;
         Ok(codec)
     }

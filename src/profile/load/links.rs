@@ -29,6 +29,9 @@ impl Loader<'_> {
                 limit.as_ref().map(|limit| self.limit(profile, point, limit, index)).transpose()
             };
             let (min, max) = (limit(&written.min)?, limit(&written.max)?);
+            let plausible = point.codec.plausible.filter(|_| point.is_writable());
+            let min = min.or(plausible.map(|[least, _]| Limit::Fixed(least)));
+            let max = max.or(plausible.map(|[_, most]| Limit::Fixed(most)));
             if let (Some(Limit::Fixed(min)), Some(Limit::Fixed(max))) = (min, max) {
                 self.ensure(min <= max, &written.name, "`min` is above `max`")?;
             }
@@ -73,6 +76,7 @@ impl Loader<'_> {
                 profile.points[id.0].demo = demo.unwrap_or_default();
             }
         }
+        self.shift_points(profile)?;
         self.check_seen(profile)
     }
 

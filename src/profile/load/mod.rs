@@ -98,7 +98,7 @@ impl Profile {
         profile.recognition = loader.recognition(&profile)?;
         loader.check_overlaps(&profile, &origins)?;
         let readable = profile.points.iter().filter(|point| point.is_readable());
-        let mut spans: Vec<Span> = readable.map(|point| point.span).collect();
+        let mut spans: Vec<Span> = readable.map(|point| point.reach()).collect();
         spans.extend(profile.history.iter().flat_map(|history| &history.slots));
         spans.extend(profile.series.iter().map(|series| series.span));
         profile.runs = plan::runs_of(spans, 0);

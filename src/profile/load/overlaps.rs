@@ -1,4 +1,5 @@
 //! No two things may claim the same bits, but for a word that is shown beside its fields.
+//! Reads and writes are checked apart, since a register may be written in another form than it is read.
 
 use toml::Spanned;
 
@@ -8,6 +9,7 @@ use crate::error::Result;
 use crate::frame::Span;
 use crate::profile::Profile;
 
+#[derive(Clone, Copy)]
 struct Claim<'a> {
     span: Span,
     /// The bits that it takes, of a value that it may share with other fields. The one above
@@ -20,7 +22,7 @@ struct Claim<'a> {
 impl Loader<'_> {
     pub(super) fn check_overlaps(&self, profile: &Profile, origins: &[Origin]) -> Result<()> {
         let whole = |span, name, at| Claim { span, mask: u128::MAX, name, at };
-        let mut claims = Vec::new();
+        let (mut reads, mut writes) = (Vec::new(), Vec::new());
         for (point, (written, _)) in profile.points.iter().zip(origins) {
             let storage = point.codec.storage;
             let mask = match storage.bits {
@@ -28,16 +30,23 @@ impl Loader<'_> {
                 None if storage.data_type.is_integer() => 1 << u64::BITS,
                 None => u128::MAX,
             };
-            claims.push(Claim { span: point.span, mask, name: &point.name, at: &written.address });
+            let claim = Claim { span: point.span, mask, name: &point.name, at: &written.address };
+            reads.extend(point.is_readable().then_some(claim));
+            writes.extend(point.is_writable().then_some(claim));
         }
         if let (Some(history), Some(written)) = (&profile.history, &self.file.history) {
-            claims.extend(
+            reads.extend(
                 history.slots.iter().map(|&slot| whole(slot, "the history", &written.address)),
             );
         }
         if let (Some(series), Some(written)) = (&profile.series, &self.file.series) {
-            claims.push(whole(series.span, "the series", &written.address));
+            reads.push(whole(series.span, "the series", &written.address));
         }
+        self.check_claims(reads)?;
+        self.check_claims(writes)
+    }
+
+    fn check_claims(&self, mut claims: Vec<Claim>) -> Result<()> {
         claims.sort_by_key(|claim| (claim.span, claim.at.span().start));
 
         let mut taken = 0;
@@ -52,7 +61,7 @@ impl Loader<'_> {
                     "{} overlaps {} (line {line}) at {}",
                     later.name, earlier.name, later.span
                 );
-                let help = "points may share an address only as `bits` fields that do not meet, and one integer that holds them.";
+                let help = "points may share an address only as `bits` fields that do not meet, and one integer that holds them; or if one is read-only and the other write-only.";
                 return Err(self.source.error(later.at, message).with_help(help));
             }
         }

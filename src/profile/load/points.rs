@@ -106,6 +106,7 @@ impl<'a> Loader<'a> {
             valid_if: None,
             in_use_if: None,
             exponent: None,
+            shift: None,
             together: None,
             confirmed_by: None,
             note_unless: written

@@ -3,7 +3,8 @@
 use super::loader::Loader;
 use super::points::{Origin, numbered};
 use crate::error::Result;
-use crate::profile::point::Exponent;
+use crate::frame::Span;
+use crate::profile::point::{Exponent, Shift};
 use crate::profile::schema::{self, Name};
 use crate::profile::{Form, Point, PointId, Profile, Unit};
 
@@ -67,6 +68,36 @@ impl Loader<'_> {
             format!("`{name}` is another kind of value, or has another unit"),
         )?;
         Ok(id)
+    }
+
+    pub(super) fn shift_points(&self, profile: &mut Profile) -> Result<()> {
+        let Some(written) = &self.file.shift else { return Ok(()) };
+        let (when, from) = (self.condition(profile, &written.when, 0)?, *written.from.get_ref());
+        let source = profile[when.point].span;
+        self.ensure(
+            source.last() < from,
+            &written.from,
+            "the point in `when` must lie before `from`",
+        )?;
+        let most = profile.protocol.max_read(source.table()).into();
+        let moves =
+            |point: &&mut Point| point.span.table() == source.table() && point.span.start() >= from;
+        for point in profile.points.iter_mut().filter(moves) {
+            let (own, name) = (point.span, &point.name);
+            let message = format!("only read-only points can shift, and `{name}` is writable");
+            self.ensure(!point.is_writable(), &written.from, message)?;
+            let to = (own.start().checked_add(written.by))
+                .and_then(|start| Span::new(own.table(), start, own.count()))
+                .filter(|to| own.reaching(*to).count() <= most)
+                .ok_or_else(|| {
+                    self.source.error(
+                        &written.from,
+                        format!("one read cannot take both places of `{name}`"),
+                    )
+                })?;
+            point.shift = Some(Shift { when: when.clone(), to });
+        }
+        Ok(())
     }
 
     /// What a point's value rests on must end, and soon.

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use self::runs::{Run, arranged};
 use self::unseen::Unseen;
-use self::words::{Row, Total, row, total_of};
+use self::words::{Row, Total, row, total_of, visit};
 use super::episodes::period;
 use crate::error::Result;
 use crate::output::{Style, Tone};
@@ -33,6 +33,8 @@ pub struct Timeline {
     /// About the devices on which no fault could have been seen.
     pub unwatched: Option<String>,
     pub watched_any: bool,
+    /// When, which device, and what was new.
+    pub visits: Vec<[String; 3]>,
     pub rows: Vec<Row>,
     /// Episodes that are too old to have got a row.
     pub omitted: usize,
@@ -63,7 +65,7 @@ impl Timeline {
         let (mut runs, mut totals, mut omitted) = (Vec::<Run>::new(), Vec::<Run>::new(), 0);
         let mut places: HashMap<_, [Option<usize>; 2]> = HashMap::new();
         let (mut unseen, mut blind) = (Unseen::default(), false);
-        archive.episodes(false, |_, mut episode| {
+        archive.episodes(false, |source, mut episode| {
             // The file lags, but an end would have been written at once.
             if episode.kind != EpisodeKind::NotRecorded && archive.is_ongoing(&episode) {
                 let until = archive.unwritten().map(|[_, until]| until);
@@ -85,8 +87,8 @@ impl Timeline {
             let continues = |run: &Run| {
                 run.oldest.first_seen - episode.until() < CALM
                     && is_undated == (run.oldest.logged && run.oldest.began.is_none())
-                    // Records that one look found are alike in all that is known of their time.
-                    && (!is_undated || run.oldest.first_seen == episode.first_seen)
+                    // The log's old records are summed up. A later one has a row, for its readings.
+                    && (!is_undated || run.oldest.first_seen <= source.first_seen)
             };
             match run.filter(|&run| continues(&runs[run])) {
                 Some(run) => runs[run].add_older(&episode, unseen),
@@ -111,6 +113,7 @@ impl Timeline {
             blind,
             watched_any: !archive.sources.iter().all(was_never_watched),
             unwatched: unwatched(archive),
+            visits: archive.visits()?.iter().map(|past| visit(archive, past)).collect(),
             rows: arranged(runs).iter().map(|run| row(archive, run)).collect(),
             omitted,
             totals: totals.iter().map(|total| total_of(archive, total)).collect(),
@@ -168,6 +171,10 @@ impl Timeline {
                     )
                 )
             );
+        }
+        text.extend(self.visits.first().map(|_| format!("\n{}", style.heading("Visits"))));
+        for [when, device, found] in &self.visits {
+            text += &style.paragraph(Tone::Plain, "  ", &format!("{when}  {device}: {found}"));
         }
         if let Some(unwatched) = &self.unwatched {
             text += &format!("\n{}", style.paragraph(Tone::Warning, "", unwatched));

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::runs::Run;
 use crate::output::view::episodes::{length, local};
 use crate::profile::Severity;
-use crate::record::{Archive, EpisodeKind};
+use crate::record::{Archive, EpisodeKind, PastVisit};
 use crate::text::counted;
 
 #[derive(Serialize)]
@@ -115,4 +115,18 @@ pub fn total_of(archive: &Archive, run: &Run) -> Total {
         urgent: run.newest.urgent.clone().filter(|_| run.newest.open),
         hint: run.newest.hint.clone(),
     }
+}
+
+pub fn visit(archive: &Archive, visit: &PastVisit) -> [String; 3] {
+    let source = archive.source(visit.device);
+    let found = match visit.new.map(|new| usize::try_from(new).unwrap_or(0)) {
+        Some(0) => "nothing new in its log".into(),
+        Some(new) => format!("{} in its log", counted(new, "new fault", "new faults")),
+        None if source.is_some_and(|source| source.first_seen == visit.time) => {
+            "first visit".into()
+        }
+        None => "it keeps no fault log".into(),
+    };
+    let device = source.map(|source| archive.title(source)).unwrap_or_default();
+    [local(visit.time, "%a %Y-%m-%d %H:%M"), device, found]
 }
