@@ -65,7 +65,14 @@ impl Device {
             ignored_reads: 0,
         };
         let (mut done, mut failures, mut has_values) = (Vec::new(), Vec::new(), false);
-        while let Some(block) = fetch.waiting.pop_front() {
+        while let Some(mut block) = fetch.waiting.pop_front() {
+            let planned = block.span;
+            block.span = profile.narrowed(&block, &fetch.device.snapshot);
+            fetch
+                .wanted
+                .iter_mut()
+                .filter(|span| **span == planned)
+                .for_each(|span| *span = block.span);
             let error = match fetch.read(&block, retried).await {
                 Ok(data) => {
                     profile.absorb(&mut fetch.device.snapshot, &block.points, block.span, &data);

@@ -5,6 +5,8 @@ use std::collections::{BTreeSet, HashMap};
 use crate::profile::{Block, Point, PointId, Profile};
 
 /// A value counts only if what it rests on came in the same reply, or read the same before and after it.
+/// With blocks `[power]` and `[scale]`, the scale is `apart`: the last pass read it before, and this
+/// one reads it after. With `[scale]` first, it is also in `read_again`.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Reads {
     pub blocks: Vec<Block>,

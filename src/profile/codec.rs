@@ -109,16 +109,19 @@ impl Codec {
 
     pub fn decode(&self, raw: &Raw) -> Value {
         let value = self.decode_any(raw);
-        match (self.plausible, &value) {
-            (Some([least, most]), Value::Number(_) | Value::Float(_))
-                if value.as_f64().is_some_and(|number| {
-                    !(as_float(least)..=as_float(most)).contains(&number)
-                }) =>
-            {
+        match self.plausible.filter(|_| self.is_implausible(raw)) {
+            Some([least, most]) => {
                 Value::Missing(format!("reads {value}, outside its plausible {least} to {most}"))
             }
-            _ => value,
+            None => value,
         }
+    }
+
+    pub fn is_implausible(&self, raw: &Raw) -> bool {
+        self.plausible.is_some_and(|[least, most]| {
+            let range = as_float(least)..=as_float(most);
+            self.decode_any(raw).as_f64().is_some_and(|number| !range.contains(&number))
+        })
     }
 
     /// Whether the device says that it lacks this point.

@@ -2,6 +2,7 @@
 
 use super::model::Profile;
 use super::point::PointId;
+use super::snapshot::Snapshot;
 use crate::frame::{Request, Span, Table};
 
 /// One read, and the wanted points within it, in address order.
@@ -59,6 +60,19 @@ impl Profile {
         }
         let merged = one.reaching(other);
         merged.count() <= self.protocol.max_read(merged.table()).into() && lies_in(runs, merged)
+    }
+
+    /// `block` without the places where `snapshot` shows that its shifting points are not.
+    pub fn narrowed(&self, block: &Block, snapshot: &Snapshot) -> Span {
+        let place = |&id: &PointId| match &self[id].shift {
+            Some(shift) => match snapshot.meets(&shift.when) {
+                Some(true) => shift.to,
+                Some(false) => self[id].span,
+                None => self[id].reach(),
+            },
+            None => self[id].span,
+        };
+        block.points.iter().map(place).reduce(Span::reaching).unwrap_or(block.span)
     }
 
     /// Whether the device is known to let `span` be read.

@@ -1,11 +1,13 @@
 //! A device's own log as a recording keeps it: which records are new, and whose log it is.
 
+use std::collections::HashSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::model::Episode;
 use super::sighting::set_values;
 use crate::device::{HistoryRecord, Log, NamedValue};
-use crate::profile::{Fault, History, Raw};
+use crate::profile::{Fault, History, Raw, Unit};
 
 /// A record's fault, and all its fields.
 type Slot = (String, String);
@@ -72,20 +74,27 @@ impl KnownLog {
         (now, entries.collect())
     }
 
-    /// If `before` is this log at an earlier time: how many of its faults are still there unchanged.
-    pub fn continues(&self, before: &Self) -> Option<usize> {
+    /// If `before` is this log at an earlier time: how many different faults of it are still there
+    /// unchanged. Alike ones count once, since every unit on a boat logs the same power cuts.
+    pub fn continues(&self, before: &Self, history: &History) -> Option<usize> {
         let (added, (new, old)) = (self.added_since(before), self.comparable(before));
         let was_fault = before.records.iter().map(|record| !record.0.is_empty());
         let pairs = new.iter().skip(added).zip(old).zip(was_fault.clone());
-        let mut kept = 0;
+        // A field with no unit may be a count of repeats, which goes up in the newest record.
+        let may_count = history
+            .fields
+            .iter()
+            .any(|field| field.name != "fault" && matches!(field.unit, Unit::None));
+        let mut kept = HashSet::new();
         for (index, ((now, old), _)) in pairs.enumerate().filter(|(_, (_, was_fault))| *was_fault) {
-            // The newest record may have a count of repeats that has gone up.
-            if now != old && (index > 0 || now.0 != old.0) {
+            if now == old {
+                kept.insert(old);
+            } else if !(may_count && index == 0 && now.0 == old.0) {
                 return None;
             }
-            kept += usize::from(now == old);
         }
-        Some(kept).filter(|kept| *kept > 0 || !was_fault.clone().any(|was_fault| was_fault))
+        let had_none = was_fault.into_iter().all(|was_fault| !was_fault);
+        (had_none || !kept.is_empty()).then_some(kept.len())
     }
 
     /// The records of both, in the best form that `before` has.
@@ -97,7 +106,7 @@ impl KnownLog {
         }
     }
 
-    /// The fewest new records that explain the difference.
+    /// The fewest new records that explain the difference. All of them, if no fewer do.
     pub fn added_since(&self, before: &Self) -> usize {
         let count = self.records.len();
         let (new, old) = self.comparable(before);
@@ -105,7 +114,11 @@ impl KnownLog {
             self.next.zip(before.next).map(|(now, before)| (now + count - before % count) % count);
         // A pointer that leaps while no slot changes has logged nothing.
         let unchanged = |moved: usize| new.iter().cycle().skip(moved).take(count).eq(old);
-        if moved.is_some_and(|moved| moved > 2 && unchanged(moved)) {
+        // But one fault that keeps coming overwrites its like.
+        let repeats = |moved: usize| {
+            !self.records[0].0.is_empty() && new[..moved].iter().all(|record| *record == new[0])
+        };
+        if moved.is_some_and(|moved| moved > 2 && unchanged(moved) && !repeats(moved)) {
             return 0;
         }
         let pairs = |added: usize| new[added..].iter().zip(old);

@@ -20,10 +20,14 @@ use super::sighting::Sighting;
 use super::store::Store;
 use crate::device::{LastVisit, Log, Record};
 use crate::error::Result;
+use crate::frame::Address;
 use crate::monitor::Observation;
 
 /// Two units may well have one record in common, such as a power cut.
 const RECORDS_THAT_IDENTIFY: usize = 2;
+
+/// What is new in a log that has not been seen before.
+const ALL_SLOTS: usize = usize::MAX;
 
 pub struct Visit {
     /// It is closed before the claim is given up.
@@ -58,7 +62,7 @@ impl Visit {
         let time_of =
             |source: &Source| Timestamp::from_millisecond(source.last_seen).unwrap_or_default();
         let known = found.and_then(|index| chronicles[index].known_log());
-        let added = now.zip(known).map_or(usize::MAX, |(now, known)| now.added_since(&known));
+        let added = now.zip(known).map_or(ALL_SLOTS, |(now, known)| now.added_since(&known));
         let faults = history.zip(log).map(|(history, log)| log.decode(history, added, false));
         let new = faults.iter().flatten().filter(|record| record.is_new).count();
         let holder = chronicles.iter().find(|chronicle| has_place_of(&chronicle.source, record));
@@ -80,16 +84,24 @@ impl Visit {
         });
         let matches = candidates.filter_map(|(index, chronicle)| {
             let source = &chronicle.source;
-            let kept = log
-                .zip(chronicle.known_log())
-                .map_or(Some(0), |(now, known)| now.continues(&known))?;
-            // A second unit at one name and address has a number after the name.
+            let kept = match (log, chronicle.known_log(), &record.profile.history) {
+                (Some(now), Some(known), Some(history)) => now.continues(&known, history)?,
+                _ => 0,
+            };
+            // An earlier unit at this name and address has a number after the name.
             let is_namesake = source.name.starts_with(&format!("{} (", record.device));
             let is_in_place =
                 has_place_of(source, record) || is_namesake && source.address == record.address;
             (is_in_place || kept >= RECORDS_THAT_IDENTIFY).then_some((kept, is_in_place, index))
         });
         matches.max().map(|(.., index)| index)
+    }
+
+    fn rename(&mut self, index: usize, name: Arc<str>, address: Address) -> rusqlite::Result<()> {
+        let source = &mut self.store.chronicles[index].source;
+        (source.name, source.address) = (name, address);
+        let update = "UPDATE device SET name = ?2, address = ?3 WHERE id = ?1";
+        self.store.connection.execute(update, params![source.id, source.name, address.0]).map(drop)
     }
 
     fn save(
@@ -100,28 +112,22 @@ impl Visit {
         at: Tick,
         new: Option<i64>,
     ) -> rusqlite::Result<()> {
-        let store = &mut self.store;
-        let index = found.unwrap_or_else(|| store.add(record, at));
-        let mut record = record.clone();
-        let name = Arc::clone(&record.device);
-        for number in 2.. {
-            let mut others =
-                store.chronicles.iter().enumerate().filter(|(other, _)| *other != index);
-            if !others.any(|(_, other)| has_place_of(&other.source, &record)) {
-                break;
-            }
-            record.device = format!("{name} ({number})").into();
+        let holder =
+            self.store.chronicles.iter().position(|other| has_place_of(&other.source, record));
+        // The name goes to the unit that is there now, since a poll knows it by that.
+        if let Some(holder) = holder.filter(|holder| Some(*holder) != found) {
+            let is_free = |name: &String| {
+                self.store.chronicles.iter().all(|other| *other.source.name != **name)
+            };
+            let name = (2..).map(|number| format!("{} ({number})", record.device)).find(is_free);
+            self.rename(holder, name.unwrap_or_default().into(), record.address)?;
         }
-        let source = &mut store.chronicles[index].source;
-        (source.name, source.address) = (Arc::clone(&record.device), record.address);
-        let (id, name, address) = (source.id, Arc::clone(&source.name), source.address.0);
-        store.connection.execute(
-            "UPDATE device SET name = ?2, address = ?3 WHERE id = ?1",
-            params![id, name, address],
-        )?;
+        let index = found.unwrap_or_else(|| self.store.add(record, at));
+        self.rename(index, Arc::clone(&record.device), record.address)?;
+        let (id, store) = (self.store.chronicles[index].source.id, &mut self.store);
         self.seen.push(index);
         let seen = Observation {
-            record,
+            record: record.clone(),
             read_at: tokio::time::Instant::now(),
             unanswered_for: Duration::ZERO,
             main: Vec::new(),
@@ -189,7 +195,7 @@ mod tests {
     async fn a_device_is_known_by_its_log_and_not_by_its_address() {
         let folder = tempfile::tempdir().unwrap();
         let (path, full_ring) = (folder.path().join("boat.db"), Vec::from_iter(1..=33));
-        let visits: [(u8, &[u16], &str); 8] = [
+        let visits: [(u8, &[u16], &str); 14] = [
             (1, &[40, 41], "first"),
             (1, &[40, 41], "0 new"),
             (7, &[40, 41, 55, 56], "2 new"),
@@ -198,6 +204,13 @@ mod tests {
             (7, &[30, 31, 32, 33, 34], "0 new"),
             (2, &full_ring[..30], "first"),
             (3, &full_ring, "3 new"),
+            // Two units with the same power cuts.
+            (4, &[0, 0], "first"),
+            (5, &[0, 0, 9], "first"),
+            (4, &[0, 0], "0 new"),
+            (5, &[0, 0, 70], "other"),
+            (6, &[8; 32], "first"),
+            (6, &[8; 35], "3 new"),
         ];
         for (address, currents, expected) in visits {
             let plant = Plant::new([Machine { address, ..starter(currents) }]);
@@ -219,7 +232,7 @@ mod tests {
         archive.episodes(false, count).unwrap();
         assert_eq!(
             (archive.sources.len(), archive.visits().unwrap().len(), logged),
-            (3, 8, 5 + 5 + 33)
+            (7, 14, 5 + 5 + 33 + 2 + 3 + 3 + 35)
         );
     }
 }

@@ -78,7 +78,7 @@ fn refuse_holes(path: &Path, device: &Device, text: &str) -> Result<()> {
     let old = Some(path).filter(|path| path.is_file()).and_then(|path| Backup::read(path).ok());
     let saved = old.map(|old| Backup::points_in(&old, &device.profile)).unwrap_or_default();
     let mut holes = device.saved_points()?;
-    holes.retain(|id| saved.contains(id) && device.reading(*id).raw.is_none());
+    holes.retain(|id| saved.contains(id) && !device.has_savable(*id));
     let Some(&first) = holes.first() else { return Ok(()) };
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let partial = path.with_file_name(format!("{stem}-partial.toml"));

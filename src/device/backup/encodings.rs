@@ -45,6 +45,7 @@ fn layout(profile: &Profile, id: PointId) -> String {
             let what = if exponent.divides { "decimals" } else { "exponent" };
             format!("{what} from {}", profile[exponent.point].span.start())
         }),
+        point.confirmed_by.map(|witness| format!("read from [{}]", layout(profile, witness))),
     ];
     text::list(facts.into_iter().flatten())
 }

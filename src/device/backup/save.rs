@@ -24,6 +24,15 @@ impl Device {
         Ok(points)
     }
 
+    /// Whether the last read gave content that can be saved: with a known scale, and plausible.
+    pub fn has_savable(&self, id: PointId) -> bool {
+        let (raw, codec) = (self.reading(id).raw, self.profile.codec(id, &self.snapshot));
+        raw.is_some_and(|raw| {
+            self.profile[id].codec.is_off(&raw)
+                || codec.is_ok_and(|codec| !codec.is_implausible(&raw))
+        })
+    }
+
     /// The text of a backup file, and how many settings a restore would take from it. `command` is
     /// `rtuctl` with the flags that reach the device.
     pub async fn back_up(&mut self, bus: &mut Bus, command: &str) -> Result<(String, usize)> {
@@ -40,7 +49,9 @@ impl Device {
         };
         let encodings: String = readings
             .iter()
-            .filter(|reading| is_restored(profile, reading.point))
+            .filter(|reading| {
+                is_restored(profile, reading.point) && self.has_savable(reading.point)
+            })
             .filter_map(|reading| {
                 Some(encodings::line_for(profile, reading.point, reading.raw.as_ref()?))
             })
@@ -65,7 +76,7 @@ impl Device {
                 group = &point.group;
                 let _ = writeln!(text, "\n# {}", printable(group));
             }
-            let restored = is_restored(profile, reading.point) && reading.raw.is_some();
+            let restored = is_restored(profile, reading.point) && self.has_savable(reading.point);
             count += usize::from(restored);
             text.push_str(&self.line_for(reading, restored));
         }

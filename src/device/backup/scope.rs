@@ -15,14 +15,14 @@ pub fn is_restored(profile: &Profile, id: PointId) -> bool {
 /// The bits of a setting that belong to a field which is no setting, such as a run command.
 pub fn kept_bits(profile: &Profile, id: PointId) -> u64 {
     let word = &profile[id];
-    if word.codec.storage.bits.is_some()
-        || !word.is_readable()
-        || !word.codec.storage.data_type.is_integer()
-    {
+    if word.codec.storage.bits.is_some() || !word.codec.storage.data_type.is_integer() {
         return 0;
     }
+    let witness = word.confirmed_by.map_or(word, |witness| &profile[witness]);
     let is_kept = |field: &PointId| !profile[*field].setting || profile.comms.holds(*field);
-    let fields = profile.ids_where(|field| field.shares_bits_with(word));
+    let fields = profile.ids_where(|field| {
+        field.codec.storage.bits.is_some() && [word.span, witness.span].contains(&field.span)
+    });
     fields
         .into_iter()
         .filter(is_kept)

@@ -7,7 +7,7 @@ use super::checks::Rules;
 use super::goal::Goal;
 use super::journal::{Awaited, Entry, Journal, Move, waypoint};
 use super::order::shared_request;
-use super::plan::{Commit, Intent, Plan, Set};
+use super::plan::{Commit, Intent, Place, Plan, Set};
 use super::report::{Outcome, Report, Step};
 use super::steps::Writer;
 use super::stop::Stop;
@@ -16,6 +16,7 @@ use crate::bus::{Bus, Urgency};
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::Address;
+use crate::profile::{Applies, Raw};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mode {
@@ -133,8 +134,18 @@ impl Executor<'_> {
             self.report.warnings.push(warning);
             return Ok(());
         }
+        // A register that is no setting, and has gone back to 0, is a command that has been carried out.
+        let has_cleared = |set: &Set| {
+            let (old, now) = (
+                set.old.as_ref().and_then(|old| old.raw.as_ref()),
+                writer.device.snapshot.get(set.point),
+            );
+            !profile[set.point].setting && [old, now] == [Some(&Raw::Int(0)); 2]
+        };
+        let lasting =
+            steps.into_iter().filter(|step| !step.intent.as_set().is_some_and(has_cleared));
         // Each is marked, and the first gives the error.
-        steps.into_iter().map(|step| writer.judge_again(step)).fold(Ok(()), Result::and)
+        lasting.map(|step| writer.judge_again(step)).fold(Ok(()), Result::and)
     }
 
     /// The intents that go out in the next request.
@@ -216,7 +227,19 @@ impl Executor<'_> {
             entry.commit |= commit
         });
         if let Goal::Move { to, .. } = *self.goal {
-            let route: Vec<_> = self.plan.route.iter().copied().map(waypoint).collect();
+            let here = self.writer.device.place();
+            // Until its address is written, a device at the new one is another.
+            let can_reach =
+                |place: &&Place| is_address || Some(place.0) != to.address || place.0 == here.0;
+            let route: Vec<_> =
+                self.plan.route.iter().filter(can_reach).copied().map(waypoint).collect();
+            if let Some(address) = destination
+                .filter(|_| self.writer.device.profile.comms.address_applies != Applies::AtOnce)
+            {
+                self.note(here.0, |entry| {
+                    entry.awaits = Some(Awaited { address, at: waypoint(here) })
+                });
+            }
             if self.mode != Mode::DryRun {
                 self.journal.strike_from_routes(&route);
             }
@@ -307,14 +330,14 @@ impl Executor<'_> {
             entry.moving.take_if(|_| matches!(goal, Goal::Move { .. }) && is_over);
             entry.old_settings.take_if(|_| matches!(goal, Goal::Restore { .. }) && has_ended);
         });
-        if let Goal::Move { .. } = goal {
-            let (here, line) = self.writer.device.place();
-            let later = self.report.whereabouts.after_power_cycle.iter().map(|place| place.0);
-            let awaited = later.rev().find(|later| *later != here);
-            self.note(here, |entry| {
-                entry.awaits =
-                    awaited.map(|address| Awaited { address, at: waypoint((here, line)) })
-            });
+        if matches!(goal, Goal::Move { .. }) && !in_doubt {
+            let here = self.writer.device.place();
+            let later = self.report.whereabouts.after_power_cycle.first().map(|place| place.0);
+            let awaits = later
+                .filter(|later| *later != here.0)
+                .map(|address| Awaited { address, at: waypoint(here) });
+            self.note(origin, |entry| entry.awaits = None);
+            self.note(here.0, |entry| entry.awaits = awaits);
         }
     }
 }

@@ -41,7 +41,7 @@ pub struct Awaited {
     pub at: Waypoint,
 }
 
-/// Settings by name, with their raw content.
+/// What a device is known by: settings with their raw content, and faults in its log.
 pub type Marks = BTreeMap<String, String>;
 
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]

@@ -13,9 +13,11 @@ use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{Address, Baud, LineSettings};
 use crate::profile::{Applies, Framing, PointId, Reading};
+use crate::text;
 
 /// Enough to tell most devices of one kind apart, and few enough to read in a moment.
 const MOST_MARKS: usize = 24;
+const FAULTS_AS_MARKS: usize = 4;
 
 /// When a device comes to be at a place.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -52,12 +54,18 @@ impl Device {
                 return Err(error);
             }
             // Without the journal's word, a device that holds the new settings may be a neighbour.
-            if !self.find_moved(bus, begun.as_ref()).await {
-                let help = error.help().unwrap_or_default();
-                let help = format!(
-                    "{help} If it has been moved already, give its new settings as the present ones."
-                );
-                return Err(error.with_help(help));
+            if let Err(stranger) = self.find_moved(bus, begun.as_ref()).await {
+                let advice =
+                    "If it has been moved already, give its new settings as the present ones.";
+                return Err(match stranger {
+                    Some(stranger) => {
+                        Error::new(ErrorKind::Timeout, format!("{error}. {stranger}"))
+                            .with_help(advice)
+                    }
+                    None => error
+                        .clone()
+                        .with_help(format!("{} {advice}", error.help().unwrap_or_default())),
+                });
             }
         }
         let mut plan =
@@ -82,7 +90,7 @@ impl Device {
             plan.commit = Commit::Owed;
         }
         if !plan.intents.is_empty() {
-            plan.marks = self.marks(bus).await;
+            plan.marks = self.marks(bus, FAULTS_AS_MARKS).await;
         }
         if let Some(address) =
             to.address.filter(|&address| address != here && Some(address) != stored)
@@ -172,8 +180,8 @@ impl Device {
         places
     }
 
-    /// Some settings that a move leaves alone, as far as they can be read.
-    async fn marks(&self, bus: &mut Bus) -> Marks {
+    /// Some settings that a move leaves alone, and the newest `faults` in its log, as far as they can be read.
+    async fn marks(&self, bus: &mut Bus, faults: usize) -> Marks {
         let (mut device, profile) = (self.at(self.place()), &self.profile);
         let mut points =
             profile.ids_where(|point| point.setting && point.is_readable() && !point.secret);
@@ -185,24 +193,42 @@ impl Device {
         let mark = |id: PointId| {
             Some((profile[id].name.clone(), profile[id].codec.spell_raw(device.snapshot.get(id)?)))
         };
-        points.into_iter().filter_map(mark).collect()
+        let mut marks: Marks = points.into_iter().filter_map(mark).collect();
+        for record in device.history(bus, faults, false).await.into_iter().flatten().flatten() {
+            let fields =
+                record.fields.iter().zip(profile.history.iter().flat_map(|log| &log.fields));
+            let open = fields.filter(|(_, field)| !field.secret).map(|((_, value, _), _)| value);
+            marks.insert(format!("logged fault ({})", text::list(open)), String::new());
+        }
+        marks
     }
 
-    /// Goes to the first place on the way where a device with the noted settings answers.
-    async fn find_moved(&mut self, bus: &mut Bus, begun: Option<&Move>) -> bool {
-        let Some(begun) = begun else { return false };
+    /// Goes to the first place on the way where a device with the noted marks answers. The error
+    /// tells of one that answered with others.
+    async fn find_moved(
+        &mut self,
+        bus: &mut Bus,
+        begun: Option<&Move>,
+    ) -> Result<(), Option<String>> {
+        let (begun, mut stranger) = (begun.ok_or(None)?, None);
         for &waypoint in &begun.route {
             let mut there = self.at(place_of(waypoint));
             if there.refresh(bus, &self.comms_points()).await.is_err() {
                 continue;
             }
-            let held = there.marks(bus).await;
-            if begun.marks.iter().all(|(name, noted)| held.get(name) == Some(noted)) {
+            let held = there.marks(bus, usize::MAX).await;
+            let Some((other, _)) =
+                begun.marks.iter().find(|(name, noted)| held.get(*name) != Some(noted))
+            else {
                 *self = there;
-                return true;
-            }
+                return Ok(());
+            };
+            stranger = Some(format!(
+                "A device answers at address {}, but its {other} is not as it was before the move, so it may be another",
+                waypoint.0
+            ));
         }
-        false
+        Err(stranger)
     }
 
     /// Refuses an address that another device will take with its power cycle. Where the journal says

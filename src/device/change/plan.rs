@@ -74,7 +74,7 @@ pub struct Plan {
     /// For a move: the places where it may leave the device that are free, and those that are not.
     pub route: Vec<Place>,
     pub taken: Vec<Place>,
-    /// For a move: some of the device's other settings, to know it by if it must be looked for.
+    /// For a move: what to know the device by, if it must be looked for.
     pub marks: Marks,
     pub warnings: Vec<String>,
     /// Why the goal will not be reached, even if every write succeeds.

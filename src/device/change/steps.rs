@@ -269,7 +269,7 @@ impl<'a> Writer<'a> {
         };
         (step.outcome, step.held) = (Outcome::Differs, Some(self.device.exact_reading(set.point)));
         Err(Error::new(ErrorKind::Unconfirmed, mismatch).with_help(
-            "it took the value and then changed it, perhaps because of a later write. Write this one again on its own.",
+            "it took the value and then changed it, perhaps because of a later write. If it should have stayed, write it again on its own.",
         ))
     }
 

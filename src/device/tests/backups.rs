@@ -150,6 +150,22 @@ async fn a_restore_leaves_the_run_bit_of_a_word_as_the_device_has_it() {
     assert_eq!(device.differences(&mut stopped.line.bus(), &backup).await, Ok(Vec::new()));
 }
 
+#[tokio::test(start_paused = true)]
+async fn what_has_no_scale_or_is_implausible_is_not_saved_and_a_twin_keeps_its_witness() {
+    let profile = |scale| {
+        own_profile(&format!(
+            "[[point]]; name = 'shown'; address = 0; scale = {scale}; plausible = [0, 800]; \
+         [[point]]; name = 'limit'; address = 0; access = 'w'; confirmed_by = 'shown'; setting = true; \
+         [[point]]; name = 'level'; address = 1; access = 'rw'; setting = true; exponent_from = 'power'; \
+         [[point]]; name = 'power'; address = 2; \
+         [[point]]; name = 'band'; address = 3; access = 'rw'; setting = true; plausible = [0, 800]"
+        ))
+    };
+    let text = saved(&Plant::new([Machine::plain(1, &[10, 300, 99, 32766])]), &profile(1)).await;
+    assert_eq!(backup_of(&profile(1), &text).unwrap().assignments.len(), 1, "{text}");
+    assert!(backup_of(&profile(10), &text).unwrap_err().to_string().contains("limit (was"));
+}
+
 #[test]
 fn the_one_float_that_rounds_twice_keeps_its_bits() {
     let device = own_profile("[[point]]; name = 'x'; address = 0; type = 'f32'");

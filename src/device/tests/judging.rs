@@ -45,6 +45,11 @@ async fn a_write_that_a_later_one_undoes_is_not_confirmed() {
     let report = write_to(&plant, &own_profile(TWO), "target=60 sensor=2").await.unwrap();
     assert_eq!(outcomes(&report), [Outcome::Differs, Outcome::Confirmed]);
     assert_eq!(failure_kind(&report), Some(ErrorKind::Unconfirmed));
+    // From 0 back to 0 is how a command register clears itself.
+    assert_eq!(
+        write_to(&plant, &own_profile(TWO), "target=1 sensor=3").await.unwrap().failure,
+        None
+    );
 }
 
 #[tokio::test(start_paused = true)]
@@ -138,7 +143,7 @@ async fn a_value_stays_with_what_it_rests_on_when_its_read_is_split() {
 async fn an_inverter_of_either_length_may_lack_its_event_word() {
     for (pad, state, doubts) in [(0, 4, 0), (1, 4, 0), (0, -1, 1)] {
         let plant = Plant::new([Machine::plain(1, &[]).with(|inverter| {
-            inverter.words.extend((40000..40123).map(|address| (address, 0)));
+            inverter.words.extend((40000..=40110 + pad).map(|address| (address, 0)));
             inverter.words.extend([
                 (40000, 0x5375),
                 (40001, 0x6E53),
