@@ -41,7 +41,7 @@ pub struct Connection {
 }
 
 impl Connection {
-    /// False for an exact copy of a waiting request. The one reply answers both, and a client would
+    /// False for a retry with the id of a waiting request. The one reply answers both, and a client would
     /// take a second for the reply to its next request.
     pub fn admit(&mut self, header: Header, pdu: &[u8]) -> bool {
         let came = Instant::now();
@@ -53,12 +53,12 @@ impl Connection {
             .rev()
             .find(|old| is_same(old) || !matches!(old.pdu[..], [1..=4, ..]));
         let original = original.filter(|old| is_same(old));
-        if original.is_some_and(|old| old.header == header) {
+        let (is_exact, is_late) = original
+            .map_or((false, false), |old| (old.header == header, came > old.came + SOONEST_RETRY));
+        if is_exact && is_late {
             return false;
         }
-        let repeats = original
-            .filter(|old| came > old.came + SOONEST_RETRY)
-            .map(|old| old.header.transaction);
+        let repeats = original.filter(|_| is_exact || is_late).map(|old| old.header.transaction);
         self.waiting.push_back(Waiting { header, pdu: pdu.to_vec(), came, repeats, reply: None });
         true
     }

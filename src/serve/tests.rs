@@ -269,6 +269,7 @@ async fn only_a_copy_of_a_request_that_still_waits_is_a_retry() {
         (3000, vec![(7, &on)], (1, 1)),
         (3000, vec![(8, &on)], (1, 2)),
         (0, vec![(8, &on)], (2, 2)),
+        (0, vec![(7, &on)], (1, 2)),
         (3000, vec![(7, &off)], (2, 2)),
         (3000, vec![(8, &read), (9, &on)], (2, 3)),
         (3000, vec![(8, &read), (7, &on)], (2, 2)),

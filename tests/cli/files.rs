@@ -164,15 +164,13 @@ fn a_restore_saves_the_old_settings_and_they_undo_it() {
 }
 
 #[test]
-fn a_restore_that_missed_only_its_commit_sends_that_once() {
+fn a_restore_with_nothing_to_write_still_commits_and_clears_an_old_marker() {
     let desk = Desk::new();
     desk.run("-p demo --gap 0s -d ascon-y39 backup a.toml").exits(0);
     desk.put("a-address-1.unfinished", "older.toml");
-    let commit = || {
-        desk.run("-p demo --gap 0s restore a.toml --yes -f json").exits(0).json()[0]["commit"]
-            .clone()
-    };
-    assert_eq!([commit(), commit()], [serde_json::json!("acknowledged"), serde_json::Value::Null]);
+    let restored = desk.run("-p demo --gap 0s restore a.toml --yes -f json").exits(0);
+    assert_eq!(restored.says("older.toml").json()[0]["commit"], "acknowledged");
+    assert!(!desk.path().join("a-address-1.unfinished").exists());
 }
 
 #[test]

@@ -211,7 +211,7 @@ fn a_damaged_recording_and_a_closed_output_are_told_of() {
     poll.lines = None;
     poll.wait().exits(0).says("the recording stops here");
     let whole = std::fs::read(desk.path().join("night.db")).unwrap();
-    desk.put("night.db", &whole[..20_000]);
+    desk.put("night.db", &whole[..whole.len() / 3]);
     desk.run("history night.db").exits(1).says("mv night.db");
     desk.run(RECORD).exits(1).says("Move it away");
 }
