@@ -1,4 +1,4 @@
-"""rtuctl against other programs: pymodbus, mbpoll, jq, mosquitto and unshare. .ci/run runs it."""
+"""rtuctl against other programs: pymodbus, mbpoll, jq, mosquitto, tshark and unshare. .ci/run runs it."""
 
 import csv
 import json
@@ -161,6 +161,31 @@ class OthersReadTheSimulator(Case):
         self.assertEqual(frames[1]["values"], {"leaving_chilled_water": 66.7})
         self.assertEqual(frames[3]["values"]["capacity_limit"], 80)
         self.assertEqual(list(wire.bytes_sent.values())[2], 0)
+
+
+class MbpollAsTheOtherMaster(Case):
+    def setUp(self) -> None:
+        self.wire = Wire(3)
+        device, master, self.tap = self.wire.ports
+        self.simulate(f"-d kiltech --steady --set nvoLvgCHWTemp=66.7 -p {device}")
+        self.start(f"mbpoll -m rtu -b 9600 -P none -q -l 200 -r 1 -c 26 {master}")
+
+    def tearDown(self) -> None:
+        self.assertEqual(list(self.wire.bytes_sent.values())[2], 0)
+
+    def test_read_and_scan_only_listen(self) -> None:
+        record = json.loads(run(f"rtuctl -p {self.tap} -d kiltech --listen-only read nvoLvgCHWTemp state_1 -f json"))
+        self.assertEqual(record["values"], {"leaving_chilled_water": 66.7, "state_1": None})
+        find = json.loads(run(f"rtuctl -p {self.tap} scan -f json"))
+        self.assertEqual((find["address"], find["heard"]), (1, True))
+
+    def test_tshark_reads_a_capture(self) -> None:
+        capture = self.folder() / "line.pcap"
+        run(f"rtuctl -p {self.tap} sniff --count 7 --save {capture}")
+        fields = "-e modbus.func_code -e modbus.word_cnt -e modbus.byte_cnt -e modbus.regval_uint16 -e _ws.malformed"
+        rows = [row.split("\t") for row in run(f"tshark -r {capture} -Y mbrtu -T fields {fields}").splitlines()]
+        self.assertIn(["3", "26", "", "", ""], rows)
+        self.assertIn(("52", "667"), [(row[2], row[3].split(",")[10]) for row in rows if row[3]])
 
 
 class OthersReadThroughServe(Case):

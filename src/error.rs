@@ -31,6 +31,12 @@ pub(crate) enum Reason {
     LineHeld,
     #[error("another master was on the line")]
     OtherMaster,
+    /// While only listening: the master has stopped, or does not ask this device.
+    #[error("the master did not ask")]
+    MasterSilent,
+    /// While only listening: why one point was not overheard.
+    #[error("{0}")]
+    NotOverheard(String),
     /// Nothing has come from the device since this process began.
     #[error("no reply")]
     NeverAnswered,

@@ -34,6 +34,8 @@ mod frame;
 #[cfg(feature = "cli")]
 mod import;
 #[cfg(feature = "cli")]
+mod listen;
+#[cfg(feature = "cli")]
 mod monitor;
 #[cfg(feature = "cli")]
 mod output;

@@ -34,6 +34,20 @@ pub struct Line {
     far: OwnedFd,
 }
 
+/// The device's end, and the name and a handle of the program's.
+pub fn pseudo_terminal() -> io::Result<(OwnedFd, String, OwnedFd)> {
+    let near = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
+    grantpt(&near)?;
+    unlockpt(&near)?;
+    let port = ptsname(&near, Vec::new())?.to_string_lossy().into_owned();
+    let far =
+        rustix::fs::open(&port, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty())?;
+    let mut modes = tcgetattr(&far)?;
+    modes.make_raw();
+    tcsetattr(&far, OptionalActions::Now, &modes)?;
+    Ok((near, port, far))
+}
+
 impl Line {
     /// Without `paced`, replies are instant and nothing is logged.
     pub fn new(devices: Vec<Device>, paced: bool) -> io::Result<Self> {
@@ -41,18 +55,7 @@ impl Line {
     }
 
     pub fn under(devices: Vec<Device>, condition: Option<Condition>) -> io::Result<Self> {
-        let near = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
-        grantpt(&near)?;
-        unlockpt(&near)?;
-        let port = ptsname(&near, Vec::new())?.to_string_lossy().into_owned();
-        let far = rustix::fs::open(
-            &port,
-            OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC,
-            Mode::empty(),
-        )?;
-        let mut modes = tcgetattr(&far)?;
-        modes.make_raw();
-        tcsetattr(&far, OptionalActions::Now, &modes)?;
+        let (near, port, far) = pseudo_terminal()?;
         let (log, off) = (Arc::default(), Arc::default());
         let shared = (Arc::clone(&log), Arc::clone(&off));
         std::thread::spawn(move || serve(near.into(), &devices, condition, &shared.0, &shared.1));

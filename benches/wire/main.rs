@@ -10,6 +10,8 @@ mod files;
 #[cfg(target_os = "linux")]
 mod line;
 #[cfg(target_os = "linux")]
+mod listening;
+#[cfg(target_os = "linux")]
 mod measure;
 #[cfg(target_os = "linux")]
 mod polls;
@@ -29,10 +31,11 @@ fn main() -> std::io::Result<()> {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     type Part = fn() -> std::io::Result<()>;
-    let parts: [(&str, Part); 13] = [
+    let parts: [(&str, Part); 14] = [
         ("floor", speed::floor),
         ("serve", serving::serve),
         ("site", site::site),
+        ("listen", listening::saturated),
         ("process", speed::process),
         ("idle", polls::idle),
         ("scale", polls::scale),

@@ -5,7 +5,7 @@ use super::settings::Settings;
 use super::worker::Worker;
 use crate::error::Error;
 use crate::sim::{self, Demo};
-use crate::transport::{Direction, Port};
+use crate::transport::{Access, Direction, Port};
 
 /// How the line's direction is switched, for an adapter that does not do that by itself.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -45,8 +45,9 @@ impl Bus {
     }
 
     async fn start(port: &str, direction: Direction) -> Result<Self, Error> {
-        let port =
-            Port::new(port.parse()?, direction, || Ok(Demo::port(&sim::residents()?, false)))?;
+        let port = Port::new(port.parse()?, direction, || {
+            Ok(Demo::port(&sim::residents()?, Access::Ask))
+        })?;
         Worker::start(port, &Settings::raw().device()?.target).await.map(Self)
     }
 

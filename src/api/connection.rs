@@ -8,7 +8,7 @@ use super::settings::Settings;
 use super::worker::Worker;
 use crate::error::Error;
 use crate::sim::Demo;
-use crate::transport::{Direction, Port};
+use crate::transport::{Access, Direction, Port};
 
 /// A short way to read one device. For anything more, use [`Bus`](crate::Bus).
 #[derive(Debug, Clone)]
@@ -54,8 +54,9 @@ impl Connection {
     pub async fn open(mut self) -> Result<Client, Error> {
         self.settings.overrides.parity = self.parity.map(|parity| parity.parse()).transpose()?;
         let device = self.settings.device()?;
-        let port =
-            Port::new(self.port.parse()?, Direction::Off, || Ok(Demo::port([&device], false)))?;
+        let port = Port::new(self.port.parse()?, Direction::Off, || {
+            Ok(Demo::port([&device], Access::Ask))
+        })?;
         Ok(Client(Device::new(Worker::start(port, &device.target).await?, device)))
     }
 }

@@ -78,7 +78,7 @@ impl Monitor {
         *locked(&self.holder) = holder.map(Into::into);
     }
 
-    pub(super) fn count(&self, target: &Target, change: impl FnOnce(&mut Counts)) {
+    pub fn count(&self, target: &Target, change: impl FnOnce(&mut Counts)) {
         change(
             locked(&self.counts)
                 .entry((target.address, target.line.baud_and_parity()))

@@ -8,16 +8,17 @@ use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
 use super::session::{Purpose, Session};
-use super::{console, progress};
+use super::{console, overhear, progress};
 use crate::bus::Monitor;
 use crate::device::{Device, Overrides};
 use crate::error::{Error, Result};
+use crate::listen::Listener;
 use crate::output::view::traffic::{self, DeviceCounts};
 use crate::poll::{Depth, Event, Poller};
 use crate::profile::layouts_of;
 use crate::site::{self, Flags, Job, SiteBus};
 use crate::text::duration::Period;
-use crate::transport::PortName;
+use crate::transport::{Access, PortName};
 
 /// Records that may wait for a slow reader before the polling waits too.
 const BACKLOG: usize = 8;
@@ -46,7 +47,11 @@ impl Targets {
         let interval = self.interval.map(|period| period.0);
         if let Some(path) = &self.site {
             let (overrides, port) = (session.overrides(), session.flags.port.clone());
-            return read_site(path, session, Flags { overrides, interval, all: self.all, port });
+            return read_site(
+                path,
+                session,
+                Flags { overrides, interval, all: self.all, port, ..Flags::default() },
+            );
         }
         let profile = session.profile()?;
         let points = profile.select(&self.points, self.all)?;
@@ -56,7 +61,12 @@ impl Targets {
             interval: interval.unwrap_or(profile.line.interval),
         };
         let jobs = session.devices(&profile)?.into_iter().map(job).collect();
-        Ok(vec![SiteBus { port: session.port_name(Purpose::Read)?, direction: None, jobs }])
+        Ok(vec![SiteBus {
+            port: session.port_name(Purpose::Read)?,
+            direction: None,
+            access: session.access(),
+            jobs,
+        }])
     }
 }
 
@@ -79,7 +89,7 @@ pub fn read_site(path: &std::path::Path, session: &Session, flags: Flags) -> Res
         return Err(Error::invalid("a site file names its own devices")
             .with_help("leave out --device and --address."));
     }
-    site::read(path, &flags)
+    site::read(path, &Flags { listen_only: session.flags.listen_only, ..flags })
 }
 
 pub struct Fleet {
@@ -104,24 +114,38 @@ impl Fleet {
             (Self { pollers: JoinSet::new(), buses: Vec::new() }, buses.len() == 1);
         for bus in buses {
             let (devices, direction) = (bus.devices(), session.direction_over(bus.direction));
-            let SiteBus { port, jobs, .. } = bus;
-            let layouts = layouts_of(devices.iter().map(|device| &*device.profile));
-            let mut link = session.link(session.port(port, direction, &devices, false)?, layouts);
+            let SiteBus { port, jobs, access, .. } = bus;
             let Some(first) = devices.first().map(|device| device.target.clone()) else { continue };
-            fleet.buses.push((Arc::clone(&link.monitor), devices));
-            let (tell_opened, mut wait_for_go) = (tell_opened.clone(), wait_for_go.clone());
             let (depth, sender) = (depth.clone(), sender.clone());
+            let (tell_opened, mut wait_for_go) = (tell_opened.clone(), wait_for_go.clone());
+            let start = async move |opened: Result<()>| {
+                let _ = tell_opened.send(opened);
+                drop(tell_opened);
+                wait_for_go.wait_for(|go| *go).await.ok().map(drop)
+            };
+            // A spinner would be drawn over another bus's records.
+            let spinner = is_only_bus && !session.flags.trace;
+            if access == Access::Listen {
+                let mut source = overhear::source_of(session, port, direction, &devices)?;
+                fleet.buses.push((Arc::clone(&source.monitor), devices));
+                fleet.pollers.spawn(async move {
+                    let opened = overhear::open(&mut source, spinner).await;
+                    start(opened.as_ref().map(drop).map_err(Error::clone)).await?;
+                    Listener::new(source, jobs, count, depth, sender).run(opened).await
+                });
+                continue;
+            }
+            let layouts = layouts_of(devices.iter().map(|device| &*device.profile));
+            let mut link = session.link(session.port(port, direction, &devices, access)?, layouts);
+            fleet.buses.push((Arc::clone(&link.monitor), devices));
             fleet.pollers.spawn(async move {
                 let opening = link.bus.open(&first);
-                // A spinner would be drawn over another bus's records.
                 let opened = if is_only_bus {
-                    progress::spin(link.spinner, "connecting", &link.monitor, opening).await
+                    progress::spin(spinner, "connecting", &link.monitor, opening).await
                 } else {
                     opening.await
                 };
-                let _ = tell_opened.send(opened);
-                drop(tell_opened);
-                wait_for_go.wait_for(|go| *go).await.ok()?;
+                start(opened.map_err(Error::from)).await?;
                 Poller::new(link.bus, jobs, count, depth, sender).run().await
             });
         }
@@ -133,7 +157,7 @@ impl Fleet {
                     go.send_replace(true);
                     return Ok((fleet, events));
                 }
-                Err(error) => errors.push(Error::from(error)),
+                Err(error) => errors.push(error),
             }
         }
         let last = errors.pop().unwrap_or_else(|| Error::invalid("there is nothing to poll"));

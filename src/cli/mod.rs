@@ -10,6 +10,7 @@ mod link;
 mod listen;
 mod mbpoll;
 mod options;
+mod overhear;
 mod polling;
 mod progress;
 mod recording;

@@ -55,9 +55,9 @@ pub struct Common {
     /// 1 to 255, decimal or 0x hex. Commands that only read take lists such as 1,3,7-9
     #[arg(short, long, global = true)]
     pub address: Option<AddressList>,
-    /// Baud rate [default: the profile's, or 9600]
+    /// Baud rate; auto finds it and the parity by listening [default: the profile's, or 9600]
     #[arg(short, long, global = true)]
-    pub baud: Option<Baud>,
+    pub baud: Option<BaudChoice>,
     /// [default: the profile's, or none]
     #[arg(long, global = true, value_parser = words!(Parity))]
     pub parity: Option<Parity>,
@@ -70,10 +70,13 @@ pub struct Common {
     /// The reply timeout that is set in a gateway, after which it retries [default: 80ms on tcp://]
     #[arg(long, global = true, value_name = "DURATION")]
     pub gateway_timeout: Option<Period>,
+    /// Send nothing, and use what another master on the line asks for
+    #[arg(long, global = true, conflicts_with = "second_master")]
+    pub listen_only: bool,
     /// Send even while another master is heard. A reply that may be for that master is still never used
     #[arg(long, global = true)]
     pub second_master: bool,
-    /// How long to wait for a line that another rtuctl holds [default: 30s]
+    /// How long to wait for a line that another rtuctl holds, or to overhear a point [default: 30s]
     #[arg(long, global = true, value_name = "DURATION")]
     pub wait: Option<Period>,
     /// Silence before each request [default: the profile's, or 3.5 characters]
@@ -97,6 +100,30 @@ pub struct Common {
     /// Show every frame on stderr, timed, in hex and decoded
     #[arg(long, global = true)]
     pub trace: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum BaudChoice {
+    Stated(Baud),
+    Auto,
+}
+
+impl BaudChoice {
+    pub fn stated(self) -> Option<Baud> {
+        if let Self::Stated(baud) = self { Some(baud) } else { None }
+    }
+}
+
+impl std::str::FromStr for BaudChoice {
+    type Err = crate::Error;
+
+    fn from_str(word: &str) -> Result<Self, Self::Err> {
+        if word.eq_ignore_ascii_case("auto") {
+            Ok(Self::Auto)
+        } else {
+            word.parse().map(Self::Stated)
+        }
+    }
 }
 
 pub fn key_value(word: &str) -> Result<(String, String), &'static str> {

@@ -2,16 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::console;
 use super::exit::Exit;
 use super::fleet::read_site;
 use super::session::{Purpose, Session};
+use super::{console, overhear};
 use crate::bus::Bus;
 use crate::device::{Device, Record};
 use crate::error::{Error, Result};
+use crate::listen::Wanted;
 use crate::profile::layouts_of;
 use crate::site::Flags;
-use crate::transport::{Direction, PortName};
+use crate::transport::{Access, Direction, PortName};
 
 #[derive(clap::Args)]
 pub struct Site {
@@ -22,7 +23,7 @@ pub struct Site {
 
 pub struct Round {
     /// A port that is not named yet is looked for only once all else has been checked.
-    buses: Vec<(Option<PortName>, Direction, Vec<Device>)>,
+    buses: Vec<(Option<PortName>, Direction, Access, Vec<Device>)>,
     /// Whether each result must say which device it is about.
     pub several: bool,
 }
@@ -38,33 +39,68 @@ impl Round {
         };
         let buses = read_site(path, session, flags)?.into_iter();
         let buses = buses.map(|bus| {
-            (Some(bus.port.clone()), session.direction_over(bus.direction), bus.devices())
+            (
+                Some(bus.port.clone()),
+                session.direction_over(bus.direction),
+                bus.access,
+                bus.devices(),
+            )
         });
         Ok(Self { buses: buses.collect(), several: true })
     }
 
     pub fn of_flags(session: &Session) -> Result<Self> {
         let devices = session.devices(&session.profile()?)?;
-        Ok(Self { several: devices.len() > 1, buses: vec![(None, session.direction(), devices)] })
+        Ok(Self {
+            several: devices.len() > 1,
+            buses: vec![(None, session.direction(), session.access(), devices)],
+        })
     }
 
     pub fn devices(&self) -> impl Iterator<Item = &Device> + Clone {
         self.buses.iter().flat_map(|(.., devices)| devices)
     }
 
-    /// Prints what `show` makes of each device's record. A device that fails, or a port of a site
-    /// that does, is reported and hides no other.
+    /// The devices that are only listened to.
+    pub fn overheard(&self) -> impl Iterator<Item = &Device> {
+        self.buses
+            .iter()
+            .filter(|(_, _, access, _)| *access == Access::Listen)
+            .flat_map(|(.., devices)| devices)
+    }
+
+    /// Prints what `show` makes of each device's record, which comes from `read`, or from listening
+    /// for what is `wanted`. A device that fails, or a port of a site that does, is reported and hides no other.
     pub async fn make(
         self,
         session: &Session,
+        wanted: impl Fn(&Device) -> Wanted,
         read: impl AsyncFn(&mut Device, &mut Bus) -> Record,
         mut show: impl FnMut(&Device, &Record) -> String,
     ) -> Result<Exit> {
         let mut exit = Exit::Done;
-        for (named, direction, mut devices) in self.buses {
+        for (named, direction, access, mut devices) in self.buses {
             let name = named.clone().map_or_else(|| session.port_name(Purpose::Read), Ok)?;
+            if access == Access::Listen {
+                let source = overhear::source_of(session, name, direction, &devices)?;
+                let members =
+                    devices.iter().map(|device| (device.clone(), wanted(device))).collect();
+                let records = match overhear::records(source, members).await {
+                    Err(error) if named.is_some() => {
+                        let failed =
+                            |device: Device| (device.clone(), device.record(Err(error.clone())));
+                        devices.into_iter().map(failed).collect()
+                    }
+                    records => records?,
+                };
+                for (device, record) in &records {
+                    console::print(&show(device, record))?;
+                    exit = record.readings.as_ref().err().map_or(exit, console::report);
+                }
+                continue;
+            }
             let layouts = layouts_of(devices.iter().map(|device| &*device.profile));
-            let mut link = session.link(session.port(name, direction, &devices, false)?, layouts);
+            let mut link = session.link(session.port(name, direction, &devices, access)?, layouts);
             session.signals.listen()?;
             let mut lost: Option<Error> = None;
             for (index, device) in devices.iter_mut().enumerate() {

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::link::Link;
-use super::options::Common;
+use super::options::{BaudChoice, Common};
 use super::signals::Signals;
 use super::trace::Tracer;
 use super::{console, progress};
@@ -19,7 +19,7 @@ use crate::output::{Document, Format};
 use crate::profile::{Profile, layouts_of};
 use crate::sim::{self, Demo};
 use crate::text::list;
-use crate::transport::{self, Claim, Direction, Line, Port, PortName};
+use crate::transport::{self, Access, Claim, Direction, Line, Port, PortName};
 
 /// A guessed port is good enough to read from, and never to write to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,7 +32,7 @@ pub struct Session {
     pub flags: Common,
     pub signals: Signals,
     /// Such as `poll`.
-    command: String,
+    pub command: String,
     tracer: Tracer,
     /// No port was named, and the only adapter was taken.
     port_is_picked: Cell<bool>,
@@ -61,6 +61,10 @@ impl Session {
         self.flags.rs485.or(in_site).unwrap_or(Direction::Off)
     }
 
+    pub fn access(&self) -> Access {
+        if self.flags.listen_only { Access::Listen } else { Access::Ask }
+    }
+
     pub fn show(&self, document: &Document) -> Result<()> {
         console::print(&document.render(self.format())).map(drop)
     }
@@ -81,7 +85,7 @@ impl Session {
     pub fn overrides(&self) -> Overrides {
         let flags = &self.flags;
         Overrides {
-            baud: flags.baud,
+            baud: flags.baud.and_then(BaudChoice::stated),
             parity: flags.parity,
             stop_bits: flags.stop_bits,
             timeout: flags.timeout.map(|period| period.0),
@@ -177,13 +181,13 @@ impl Session {
         name: PortName,
         direction: Direction,
         devices: &[Device],
-        chatter: bool,
+        access: Access,
     ) -> Result<Port> {
         self.tracer.meet(devices);
         let mut port =
             Port::new(name, direction, || match devices.first().and_then(Device::named_profile) {
-                None => Ok(Demo::port(&sim::residents()?, chatter)),
-                Some(_) => Ok(Demo::port(devices, chatter)),
+                None => Ok(Demo::port(&sim::residents()?, access)),
+                Some(_) => Ok(Demo::port(devices, access)),
             })?;
         if self.port_is_picked.get() {
             port.follow_adapter();
@@ -227,8 +231,10 @@ impl Session {
         played: &[Device],
         layouts: Layouts,
     ) -> Result<Link> {
-        let mut link = self
-            .link(self.port(self.port_name(purpose)?, self.direction(), played, false)?, layouts);
+        let mut link = self.link(
+            self.port(self.port_name(purpose)?, self.direction(), played, Access::Ask)?,
+            layouts,
+        );
         self.signals.listen()?;
         link.with("connecting", async |bus| bus.open(&device.target).await).await?;
         if purpose == Purpose::Write {

@@ -144,7 +144,7 @@ fn remedy(
         (ReplyError::NeverQuiet, _) => format!("Listen for another master with `rtuctl sniff -p {port}`, check the line's bias, then run {scan}."),
         (ReplyError::BadHeader(_), _) => "Check the port number, and for a transparent converter use rtu-tcp://.".into(),
         (ReplyError::OtherTransaction(..), _) => "The server must repeat a request's transaction id. Look for a firmware update, or set it to pass RTU frames and use rtu-tcp://.".into(),
-        (ReplyError::OtherMaster, _) => format!("Try again, or listen with `rtuctl sniff -p {port}`."),
+        (ReplyError::OtherMaster, _) => "Try again, or read what the other master asks for with --listen-only.".into(),
         (ReplyError::Late, _) => "Try again, and raise --timeout if this recurs.".into(),
         (ReplyError::OtherAddress(frame) | ReplyError::WrongShape(frame), _) => misfit::advice(frame, target),
         (ReplyError::BadCrc, _) => format!("Check termination and shielding. Two devices on one address look like this too: run {scan}."),

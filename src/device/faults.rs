@@ -5,6 +5,7 @@ use std::sync::Arc;
 use jiff::Timestamp;
 
 use super::model::Device;
+use crate::error::Reason;
 use crate::profile::{Fault, History, Point, PointId, Raw, Reading, Severity, Unit, Value};
 
 /// Name, value and unit.
@@ -77,6 +78,8 @@ pub struct FaultReport {
     pub remarks: Vec<Fault>,
     /// Fault points that gave no value, with the reason: their faults may be active unseen.
     pub unread: Vec<(String, String)>,
+    /// Those of them that were not overheard, which is no failure of the device.
+    pub unheard: Vec<String>,
     /// Points that the device does not use as it is set up.
     pub unused: Vec<PointId>,
     /// Newest first. `None` if the device keeps none.
@@ -96,6 +99,7 @@ impl Device {
     pub fn faults_among(&self, readings: &[Reading]) -> FaultReport {
         let (profile, snapshot) = (&self.profile, &self.snapshot);
         let (mut report, mut absent, mut has_any) = (FaultReport::default(), Vec::new(), false);
+        let is_unheard = |id| matches!(snapshot.content(id), Err(Reason::NotOverheard(_)));
         for reading in readings {
             let point = &profile[reading.point];
             let in_use = profile.is_in_use(reading.point, snapshot);
@@ -104,8 +108,23 @@ impl Device {
                 continue;
             }
             let faults = profile.active_faults(reading, snapshot, &self.options);
+            // A spare probe reads as broken, so its fault counts only if it is known to be in use.
+            let unknown_use =
+                point.in_use_if.as_ref().filter(|condition| is_unheard(condition.point));
+            if let Some((condition, fault)) = unknown_use.zip(faults.first()) {
+                let (said, setting) = (&reading.value, profile[condition.point].title());
+                let doubt = format!(
+                    "{said}, which is a {} only if it is in use. The master does not ask for {setting}",
+                    fault.severity
+                );
+                report.unread.push((point.name.clone(), doubt));
+                report.unheard.push(point.name.clone());
+                continue;
+            }
             // A measurement that this configuration lacks has no fault to hide.
-            let may_hide = point.lists_faults() || snapshot.failure_of(reading.point).is_some();
+            let may_hide = point.lists_faults()
+                || snapshot.failure_of(reading.point).is_some()
+                || is_unheard(reading.point);
             if reading.raw.as_ref().is_some_and(|raw| point.codec.is_not_implemented(raw))
                 && faults.is_empty()
             {
@@ -116,6 +135,9 @@ impl Device {
             if let Some(problem) = reading.value.problem().filter(|_| may_hide && faults.is_empty())
             {
                 report.unread.push((point.name.clone(), problem.to_owned()));
+                let mut needed =
+                    profile.sources_of(&[reading.point]).into_iter().chain([reading.point]);
+                report.unheard.extend(needed.any(is_unheard).then(|| point.name.clone()));
             }
             for fault in faults {
                 if fault.is_remark { &mut report.remarks } else { &mut report.active }.push(fault);

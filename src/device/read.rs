@@ -39,10 +39,10 @@ pub struct Record {
 }
 
 impl Record {
-    /// False if no request reached the line, because another command or master had it.
+    /// False if no request went to the device, so that its silence says nothing about it.
     pub fn was_asked(&self) -> bool {
         let reason = self.readings.as_ref().err().and_then(Error::reason);
-        !matches!(reason, Some(Reason::LineHeld | Reason::OtherMaster))
+        !matches!(reason, Some(Reason::LineHeld | Reason::OtherMaster | Reason::MasterSilent))
     }
 
     /// Why the record, or some of its points, has no value.

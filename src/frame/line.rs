@@ -12,7 +12,7 @@ pub struct Baud(u32);
 
 impl Baud {
     /// The usual rates, likeliest first.
-    pub const COMMON: [Self; 8] = [
+    pub const COMMON: [Self; 9] = [
         Self(9600),
         Self(19200),
         Self(38400),
@@ -21,6 +21,7 @@ impl Baud {
         Self(1200),
         Self(115_200),
         Self(57600),
+        Self(14400),
     ];
 
     pub fn get(self) -> u32 {

@@ -3,5 +3,5 @@
 mod observation;
 mod tracker;
 
-pub use observation::{Observation, Subscribers};
+pub use observation::{MasterWrite, Observation, Subscribers};
 pub use tracker::{Event, Phase, Subject, Tracker};

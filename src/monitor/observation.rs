@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::device::{Log, Record};
+use crate::device::{Log, NamedValue, Record};
 use crate::profile::Reading;
 
 /// All that one cycle found out about one device, or why it found nothing.
@@ -22,6 +22,27 @@ pub struct Observation {
     pub log: Option<Arc<Log>>,
     /// How often the device is meant to be read, as far as its own requests allow that.
     pub interval: Duration,
+    /// Those that were overheard since the last observation.
+    pub writes: Vec<MasterWrite>,
+}
+
+impl Observation {
+    /// Of `record` alone, as just read.
+    pub fn of(record: Record, interval: Duration) -> Self {
+        let (unanswered_for, main, log, writes) = Default::default();
+        Self { record, read_at: Instant::now(), unanswered_for, main, log, interval, writes }
+    }
+}
+
+/// A write by another master, which the device acknowledged.
+#[derive(Debug, Clone, PartialEq)]
+pub struct MasterWrite {
+    pub time: jiff::Timestamp,
+    /// A point, an action, or registers that the profile does not know.
+    pub subject: String,
+    pub message: String,
+    /// `None` unless it is a point whose value may be shown.
+    pub value: Option<NamedValue>,
 }
 
 type Subscriber = dyn Fn(&Observation) + Send + Sync;

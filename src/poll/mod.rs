@@ -6,5 +6,6 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
-pub use poller::{Event, Poller};
-pub use survey::Depth;
+pub use pace::Pace;
+pub use poller::{Event, Poller, REOPEN_EVERY};
+pub use survey::{Depth, Survey};

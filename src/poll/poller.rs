@@ -6,10 +6,11 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 
 use super::pace::{self, Pace};
-use super::survey::{Depth, Survey, Timing};
+use super::survey::{Depth, Survey};
 use crate::bus::{Bus, Patience};
 use crate::device::{Device, Reader, Record};
 use crate::error::{Error, ErrorKind, Reason, Result};
+use crate::monitor::Observation;
 use crate::profile::Reading;
 use crate::schedule::{Backoff, Failure, Queue, Standing, Task, Turn};
 use crate::site::Job;
@@ -17,7 +18,7 @@ use crate::site::Job;
 /// On a line that is too busy, a device with a long interval would otherwise wait that long to be read at all.
 const FIRST_READ_WITHIN: Duration = Duration::from_secs(9);
 /// How often a lost port is tried.
-const REOPEN_EVERY: Duration = Duration::from_millis(250);
+pub const REOPEN_EVERY: Duration = Duration::from_millis(250);
 
 #[derive(Debug)]
 pub enum Event {
@@ -277,12 +278,12 @@ impl Poller {
         };
         let station = &mut self.stations[index];
         let unanswered_for = if has_answered { Duration::ZERO } else { station.asked_at.elapsed() };
-        let (record, timing) =
-            (station.device.record(readings), Timing { interval, unanswered_for });
-        let record = station
-            .survey
-            .complete(&self.depth, record, &mut station.device, &mut self.bus, timing)
-            .await;
+        let seen = Observation {
+            unanswered_for,
+            ..Observation::of(station.device.record(readings), interval)
+        };
+        let record =
+            station.survey.complete(&self.depth, seen, &mut station.device, &mut self.bus).await;
         if has_answered {
             station.pace.note_cycle(started.elapsed());
         }

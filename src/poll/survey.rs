@@ -14,12 +14,6 @@ use crate::profile::{PointId, Profile, Reading};
 /// How long after its pointer a ring may write a record.
 const LOG_LAG: Duration = Duration::from_secs(3);
 
-/// The parts of an observation that only the poller knows.
-pub struct Timing {
-    pub interval: Duration,
-    pub unanswered_for: Duration,
-}
-
 #[derive(Clone)]
 pub enum Depth {
     Values,
@@ -32,10 +26,21 @@ pub enum Depth {
 }
 
 impl Depth {
-    pub(super) fn reader(&self, profile: &Profile, points: Vec<PointId>) -> Reader {
-        match self {
-            Self::Values | Self::Registers(_) => Reader::new(profile, points),
-            _ => Reader::for_faults(profile, profile.with_fault_points(points)),
+    pub fn has_faults(&self) -> bool {
+        matches!(self, Self::Faults | Self::Everything(_))
+    }
+
+    /// `asked`, and after them what else this depth needs.
+    fn points(&self, profile: &Profile, asked: Vec<PointId>) -> Vec<PointId> {
+        if self.has_faults() { profile.with_fault_points(asked) } else { asked }
+    }
+
+    pub(super) fn reader(&self, profile: &Profile, asked: Vec<PointId>) -> Reader {
+        let points = self.points(profile, asked);
+        if self.has_faults() {
+            Reader::for_faults(profile, points)
+        } else {
+            Reader::new(profile, points)
         }
     }
 }
@@ -56,49 +61,58 @@ impl Survey {
         Self { asked, ..Self::default() }
     }
 
-    /// Looks as far beyond `record` as `depth` says, and gives the record to print.
-    pub async fn complete(
+    /// Asks the device for as much more as `depth` needs, and gives the record to print.
+    pub(super) async fn complete(
         &mut self,
         depth: &Depth,
-        mut record: Record,
+        mut seen: Observation,
         device: &mut Device,
         bus: &mut Bus,
-        Timing { interval, unanswered_for }: Timing,
     ) -> Record {
-        if let Depth::Values | Depth::Registers(_) = depth {
-            return record;
+        let has_new_fault = self.judge(depth, &mut seen.record, device);
+        if let Depth::Everything(_) = depth {
+            if let Some(readings) = seen.record.readings.as_ref().ok().filter(|_| has_new_fault) {
+                seen.main = main_readings(readings, device, bus).await;
+            }
+            self.follow_log(seen.record.readings.is_ok(), device, bus).await;
+            seen.log.clone_from(&self.log);
         }
-        record.faults =
-            record.readings.as_ref().ok().map(|readings| device.faults_among(readings).into());
-        let Depth::Everything(subscribers) = depth else { return record };
-        let read_at = Instant::now();
-        let mut main = Vec::new();
-        let mut beginnings = self.tracker.see(&record);
+        self.publish(depth, seen)
+    }
+
+    /// The same for a device that cannot be asked for more.
+    pub fn conclude(&mut self, depth: &Depth, mut seen: Observation, device: &Device) -> Record {
+        if self.judge(depth, &mut seen.record, device) {
+            let lacking = lacking_main(seen.record.readings.as_deref().unwrap_or_default(), device);
+            seen.main = lacking.into_iter().map(|id| device.reading(id)).collect();
+        }
+        self.publish(depth, seen)
+    }
+
+    /// Gives `record` its faults, if `depth` has them. True if one is new to the subscribers.
+    fn judge(&mut self, depth: &Depth, record: &mut Record, device: &Device) -> bool {
+        let readings = record.readings.as_ref().ok().filter(|_| depth.has_faults());
+        record.faults = readings.map(|readings| device.faults_among(readings).into());
+        let Depth::Everything(_) = depth else { return false };
+        let mut beginnings = self.tracker.see(record);
         beginnings.retain(|event| event.phase == Phase::Began);
         if let Some(blind) =
             beginnings.iter().find(|event| matches!(event.subject, Subject::Unread(_)))
         {
             tracing::warn!(
-                "{}: its faults cannot all be recorded for now. {}",
+                "{}: some of its faults cannot be seen for now. {}",
                 device.name,
                 blind.message
             );
         }
-        if let Ok(readings) = &record.readings
-            && beginnings.iter().any(|event| event.fault.is_some())
-        {
-            main = main_readings(readings, device, bus).await;
-        }
-        self.follow_log(record.readings.is_ok(), device, bus).await;
-        let log = self.log.clone();
-        subscribers.publish(&Observation {
-            record: record.clone(),
-            read_at,
-            unanswered_for,
-            main,
-            log,
-            interval,
-        });
+        beginnings.iter().any(|event| event.fault.is_some())
+    }
+
+    /// Gives the record as it is printed.
+    fn publish(&self, depth: &Depth, seen: Observation) -> Record {
+        let Depth::Everything(subscribers) = depth else { return seen.record };
+        subscribers.publish(&seen);
+        let mut record = seen.record;
         if let Ok(readings) = &mut record.readings {
             record.faults = None;
             readings.truncate(self.asked);
@@ -132,10 +146,15 @@ impl Survey {
     }
 }
 
-/// Those that `readings` lack. They are read only as a fault begins, so that they cost a steady poll nothing.
-async fn main_readings(readings: &[Reading], device: &Device, bus: &mut Bus) -> Vec<Reading> {
+fn lacking_main(readings: &[Reading], device: &Device) -> Vec<PointId> {
     let mut lacking = device.profile.summary();
     lacking.retain(|&id| readings.iter().all(|reading| reading.point != id));
+    lacking
+}
+
+/// Those that `readings` lack. They are read only as a fault begins, so that they cost a steady poll nothing.
+async fn main_readings(readings: &[Reading], device: &Device, bus: &mut Bus) -> Vec<Reading> {
+    let lacking = lacking_main(readings, device);
     // On a copy, so that a refusal of these is not held against the points that are polled.
     let mut copy = device.clone();
     Reader::new(&device.profile, lacking)

@@ -71,6 +71,8 @@ pub struct Protocol {
     pub max_read: u16,
     /// Undescribed addresses in a row that a read may cross.
     pub max_gap: u16,
+    /// A read across a gap in the map may get the registers after it, moved up, with no error.
+    pub skips_gaps: bool,
     pub numbering: Numbering,
     /// 6 or 16, where the device takes only one of them.
     pub write_function: Option<u8>,

@@ -80,6 +80,12 @@ impl Profile {
         lies_in(&self.reaches, span)
     }
 
+    /// Whether the reply to somebody else's `read` has the registers of `inner` where they belong.
+    pub fn finds_in(&self, read: Span, inner: Span) -> bool {
+        let up_to_it = inner.reaching(Span::single(read.table(), read.start()));
+        read.contains(inner) && (!self.protocol.skips_gaps || self.documents(up_to_it))
+    }
+
     /// Smaller blocks for one that was refused, or `None` if it holds a single value.
     pub fn halve(&self, block: &Block) -> Option<Vec<Block>> {
         if !lies_in(&self.runs, block.span) {

@@ -96,6 +96,8 @@ pub struct Line {
 pub struct Protocol {
     pub max_read: Option<Spanned<u16>>,
     pub max_gap: Option<Spanned<u16>>,
+    #[serde(default)]
+    pub skips_gaps: bool,
     pub numbering: Option<Numbering>,
     pub write_function: Option<Spanned<u8>>,
     pub byte_functions: Option<Spanned<ByteFunctions>>,

@@ -52,7 +52,7 @@ impl Archive {
     pub(super) fn on(connection: Connection, path: &Path) -> Result<Self> {
         let sources = Source::all(&connection).map_err(|cause| file::sql_error(path, &cause))?;
         let silent = connection
-            .prepare("SELECT device, point FROM episode WHERE open AND kind = 'no_reply'")
+            .prepare("SELECT device, point FROM episode WHERE open AND kind <> 'fault'")
             .and_then(|mut select| {
                 select.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?.collect()
             })
@@ -144,7 +144,7 @@ impl Archive {
         };
         episode.open
             && match episode.kind {
-                EpisodeKind::NotRecorded => true,
+                _ if episode.is_gap() => true,
                 EpisodeKind::Fault if self.silent.iter().any(hides_it) => false,
                 _ => self.source(episode.device).is_some_and(|source| self.is_live(source)),
             }
@@ -152,7 +152,7 @@ impl Archive {
 
     /// Whether it is only the time since the recording ended, which nobody asked about.
     pub fn is_outside(&self, episode: &Episode) -> bool {
-        let has_ended = episode.kind == EpisodeKind::NotRecorded && episode.open;
+        let has_ended = episode.is_gap() && episode.open;
         has_ended && self.window == Window::default() && !self.attended
     }
 
@@ -231,7 +231,7 @@ impl Archive {
                 && self
                     .source(episode.device)
                     .is_some_and(|source| source.last_seen >= since || self.is_live(source));
-            let is_gap_within = episode.kind != EpisodeKind::Fault
+            let is_gap_within = episode.is_blind()
                 && starts.get(&episode.device).is_some_and(|start| episode.until() > *start);
             if (episode.until() >= since || is_open || is_gap_within) && !offer(episode)? {
                 return Ok(());

@@ -8,7 +8,7 @@ use super::clock::{LEAST_STEP, Tick, millis};
 use super::journal::{Journal, Sample};
 use super::known_log::KnownLog;
 use super::model::{Episode, EpisodeKind, Millis, Source, Stretch};
-use super::sighting::Sighting;
+use super::sighting::{Sighting, set_values};
 use crate::device::Log;
 use crate::monitor::{Event, Phase, Subject, Tracker};
 use crate::profile::{Fault, PointId, Reading};
@@ -96,6 +96,7 @@ impl Chronicle {
         for event in self.tracker.see(&seen.record) {
             self.note_event(&event, sighting, asked_at, journal);
         }
+        self.note_writes(sighting, journal);
         if seen.record.readings.is_ok() {
             self.note_values(sighting, journal);
             self.note_log(sighting, previous.as_ref().and_then(|last| last.log.as_ref()), journal);
@@ -188,6 +189,15 @@ impl Chronicle {
                     sighting.describe(&mut episode);
                 } else if let Subject::Unread(point) = &event.subject {
                     episode.point = Some(point.clone());
+                    if sighting
+                        .seen
+                        .record
+                        .faults
+                        .as_ref()
+                        .is_some_and(|report| report.unheard.contains(point))
+                    {
+                        episode.kind = EpisodeKind::NotRecorded;
+                    }
                 }
                 let began = event.is_witnessed.then_some(episode.first_seen);
                 self.open.push(journal.begin(Episode {
@@ -197,6 +207,21 @@ impl Chronicle {
                     ..episode
                 }));
             }
+        }
+    }
+
+    fn note_writes(&self, sighting: &Sighting, journal: &mut Journal) {
+        for write in &sighting.seen.writes {
+            let age = sighting.seen.record.time.as_millisecond() - write.time.as_millisecond();
+            let time = sighting.at.wall - age.max(0);
+            let mut episode = Episode {
+                point: Some(write.subject.clone()),
+                began: Some(time),
+                ended: Some(time),
+                ..Episode::new(self.source.id, EpisodeKind::Write, write.message.clone(), time)
+            };
+            set_values(&mut episode, write.value.as_slice(), &[]);
+            journal.begin(episode);
         }
     }
 

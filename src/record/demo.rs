@@ -133,15 +133,7 @@ impl Part {
             .filter(|_| !is_silent)
             .map(|history| self.log_at(history, minute))
             .transpose()?;
-        let (read_at, log) = (tokio::time::Instant::now(), log.map(Arc::new));
-        Ok(Observation {
-            record,
-            read_at,
-            main: Vec::new(),
-            log,
-            interval: INTERVAL,
-            unanswered_for: Duration::ZERO,
-        })
+        Ok(Observation { log: log.map(Arc::new), ..Observation::of(record, INTERVAL) })
     }
 
     fn log_at(&self, history: &History, minute: i64) -> Result<Log> {

@@ -42,8 +42,8 @@ impl Journal {
     }
 
     pub fn amend(&mut self, episode: Episode) {
-        // A line that is too slow for its intervals has a gap in every cycle.
-        self.urgent |= episode.kind != EpisodeKind::NotRecorded;
+        // A line that is too slow for its intervals has a gap in every cycle, and a master may write in each.
+        self.urgent |= !episode.is_gap() && episode.kind != EpisodeKind::Write;
         self.episodes.insert(episode.id, episode);
     }
 

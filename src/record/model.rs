@@ -75,7 +75,7 @@ pub(super) fn time_in(row: &Row, column: usize) -> rusqlite::Result<Millis> {
 }
 
 text::keywords! {
-    pub enum EpisodeKind { Fault = "fault", NoReply = "no_reply", NotRecorded = "not_recorded" }
+    pub enum EpisodeKind { Fault = "fault", NoReply = "no_reply", NotRecorded = "not_recorded", Write = "write" }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -83,7 +83,7 @@ pub struct Episode {
     pub id: i64,
     pub device: i64,
     pub kind: EpisodeKind,
-    /// Of no reply: the one fault point that gave no value, if the others did.
+    /// Of no reply, or of a time not recorded: the one fault point that gave no value, if the others did.
     pub point: Option<String>,
     pub fault: Option<String>,
     pub message: String,
@@ -180,6 +180,16 @@ impl Episode {
             units: row.get(16)?,
             urgent: row.get(17)?,
         })
+    }
+
+    /// Whether it is a time in which nobody looked at the device at all.
+    pub fn is_gap(&self) -> bool {
+        self.kind == EpisodeKind::NotRecorded && self.point.is_none()
+    }
+
+    /// Whether a fault could have been missed in it.
+    pub fn is_blind(&self) -> bool {
+        matches!(self.kind, EpisodeKind::NoReply | EpisodeKind::NotRecorded)
     }
 
     /// When it was over, or last seen.

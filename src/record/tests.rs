@@ -81,15 +81,7 @@ impl Bench {
         let log = self.log.map(|codes| {
             Arc::new(Log { next: None, records: codes.map(|code| vec![0, code]).into() })
         });
-        let (read_at, interval) = (tokio::time::Instant::now(), Duration::from_secs(1));
-        let seen = Observation {
-            record,
-            read_at,
-            main: Vec::new(),
-            log,
-            interval,
-            unanswered_for: Duration::ZERO,
-        };
+        let seen = Observation { log, ..Observation::of(record, Duration::from_secs(1)) };
         self.store.see(&Sighting { seen, at: self.at, dropped: 0 });
         self.at.wall
     }

@@ -126,14 +126,8 @@ impl Visit {
         self.rename(index, Arc::clone(&record.device), record.address)?;
         let (id, store) = (self.store.chronicles[index].source.id, &mut self.store);
         self.seen.push(index);
-        let seen = Observation {
-            record: record.clone(),
-            read_at: tokio::time::Instant::now(),
-            unanswered_for: Duration::ZERO,
-            main: Vec::new(),
-            log: log.cloned().map(Arc::new),
-            interval: Duration::ZERO,
-        };
+        let log = log.cloned().map(Arc::new);
+        let seen = Observation { log, ..Observation::of(record.clone(), Duration::ZERO) };
         store.see(&Sighting { seen, at, dropped: 0 });
         store.finish();
         store.flush()?;

@@ -17,6 +17,8 @@ pub struct Find {
     pub crowded: bool,
     /// A timeout that suits it, if it is too slow for the usual one.
     pub timeout: Option<Duration>,
+    /// It answered another master and was not asked, so its profile is only a guess.
+    pub is_heard: bool,
 }
 
 #[derive(Debug, Clone)]

@@ -2,6 +2,7 @@
 
 mod event;
 mod identify;
+pub mod overhear;
 mod plan;
 mod scanner;
 #[cfg(test)]

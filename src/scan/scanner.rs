@@ -230,6 +230,7 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
                     profile: None,
                     crowded,
                     timeout: None,
+                    is_heard: false,
                 };
                 identify::name(self.bus, self.scope, &mut find, slowest).await?;
                 self.report_find(find, probe, wait, slowest).await?;

@@ -14,7 +14,7 @@ use crate::catalog;
 use crate::device::{Device, Overrides};
 use crate::error::Result;
 use crate::frame::{self, Address, LineSettings, Request};
-use crate::transport::{Bytes, Line, LocalPort, PortError, Stream};
+use crate::transport::{Access, Bytes, Line, LocalPort, PortError, Stream};
 
 const CHATTER_PAUSE: Duration = Duration::from_millis(150);
 
@@ -34,17 +34,17 @@ pub fn residents() -> Result<Vec<Device>> {
 
 pub struct Demo {
     bench: Arc<Bench>,
-    /// Whether a simulated controller masters the line, for `sniff` to hear.
-    chatter: bool,
+    /// To a listener, the line has a simulated controller as its master.
+    access: Access,
 }
 
 impl Demo {
     pub fn port<'a>(
         devices: impl IntoIterator<Item = &'a Device>,
-        chatter: bool,
+        access: Access,
     ) -> Arc<dyn LocalPort> {
         let bench = Bench::new(SimDevice::cast(devices));
-        Arc::new(Self { bench: Arc::new(bench), chatter })
+        Arc::new(Self { bench: Arc::new(bench), access })
     }
 }
 
@@ -69,18 +69,21 @@ impl LocalPort for Demo {
         let (near, far) = tokio::io::duplex(4096);
         let far = Line::local(Box::new(far), "demo", settings);
         let (sender, present) = watch::channel(settings);
-        let (bench, chatter) = (Arc::clone(&self.bench), self.chatter);
+        let (bench, access) = (Arc::clone(&self.bench), self.access);
         tokio::spawn(async move {
             let tuned = move |device: LineSettings| {
                 device.baud_and_parity() == present.borrow().baud_and_parity()
             };
-            if chatter { master(&bench, far, tuned).await } else { bench.serve(far, tuned).await }
+            match access {
+                Access::Listen => master(&bench, far, tuned).await,
+                Access::Ask => bench.serve(far, tuned).await,
+            }
         });
         Ok(Box::new(Cable { stream: near, settings: sender }))
     }
 }
 
-/// Polls the main readings of each device, and an address where nothing is.
+/// Polls the main readings and the faults of each device, and an address where nothing is.
 async fn master(
     bench: &Bench,
     mut line: Line,
@@ -89,7 +92,9 @@ async fn master(
     let mut requests = Vec::new();
     for device in bench.devices().iter().filter(|device| tuned(device.line)) {
         let profile = &device.profile;
-        let points = [Vec::from_iter(profile.measure_points()), profile.summary()];
+        let wanted = profile.with_fault_points(profile.summary());
+        let context = profile.fault_context(&wanted);
+        let points = [profile.sources_of(&[&wanted[..], &context].concat()), context, wanted];
         let blocks = points.iter().flat_map(|points| profile.plan(points));
         requests.extend(blocks.map(|block| {
             frame::seal(device.address, Request::read(block.span).pdu(), device.order)

@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::frame::{Address, Baud, Parity, StopBits};
 use crate::profile::{CrcChoice, Profile};
 use crate::text::{self, Source, duration::Period};
-use crate::transport::{Direction, PortName};
+use crate::transport::{Access, Direction, PortName};
 
 /// A table with the keys that a bus and a device both take. Serde's `flatten` would lose the
 /// places of errors, and let unknown keys through.
@@ -67,6 +67,8 @@ with_line_keys! {
         port: Spanned<PortName>,
         rs485: Option<Direction>,
         #[serde(default)]
+        listen_only: bool,
+        #[serde(default)]
         device: Vec<DeviceEntry>,
     }
 }
@@ -91,6 +93,7 @@ pub struct Flags {
     pub all: bool,
     /// In place of the port of a site that has one line.
     pub port: Option<PortName>,
+    pub listen_only: bool,
 }
 
 struct Loader<'a> {
@@ -158,13 +161,21 @@ pub fn parse(source: &Source, folder: &Path, flags: &Flags) -> Result<Vec<SiteBu
             loader.unique(stations.insert(station, at.span()), &at, what)?;
             jobs.push(job);
         }
+        let access =
+            if bus.listen_only || flags.listen_only { Access::Listen } else { Access::Ask };
         // A gateway has one line behind it, however often it is named.
         match buses
             .iter_mut()
             .find(|earlier| flags.port.is_some() || earlier.port.is_same_gateway(port))
         {
+            Some(earlier) if earlier.access != access => {
+                return Err(source.error(
+                    &bus.port,
+                    "this port is named twice, and only once with `listen_only = true`",
+                ));
+            }
             Some(earlier) => earlier.jobs.extend(jobs),
-            None => buses.push(SiteBus { port: port.clone(), direction: bus.rs485, jobs }),
+            None => buses.push(SiteBus { port: port.clone(), direction: bus.rs485, access, jobs }),
         }
     }
     for (name, _) in &flags.overrides.options {

@@ -10,7 +10,7 @@ pub use file::{Flags, read};
 
 use crate::device::Device;
 use crate::profile::PointId;
-use crate::transport::{Direction, PortName};
+use crate::transport::{Access, Direction, PortName};
 
 /// What to read from a device, and how often.
 pub struct Job {
@@ -22,6 +22,7 @@ pub struct Job {
 pub struct SiteBus {
     pub port: PortName,
     pub direction: Option<Direction>,
+    pub access: Access,
     pub jobs: Vec<Job>,
 }
 

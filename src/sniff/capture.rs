@@ -48,6 +48,10 @@ pub struct Replay<'a> {
 
 impl<'a> Replay<'a> {
     pub fn open(path: &'a Path) -> Result<Self> {
+        if super::pcap::is_named(path) {
+            return Err(Error::invalid("--replay cannot read a pcap file")
+                .with_help("open it in Wireshark. For --replay, save a capture under another name, such as line.txt."));
+        }
         let unreadable = move |cause| file::cannot("read", path, &cause);
         let mut rest = file::lines(File::open(path).map_err(unreadable)?)
             .map(move |line| line.map_err(unreadable));

@@ -1,25 +1,27 @@
-//! Pairing overheard requests with their replies.
+//! From bytes and their times to frames, each with its role and what it answers.
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::naming::{Named, Namer};
-use crate::frame::{
-    self, Address, CrcOrder, Layouts, Message, Piece, Request, Role, Span, Splitter,
-};
+use super::pairing::Pairing;
+use crate::frame::{self, Address, CrcOrder, Layouts, Message, Piece, Role, Span, Splitter};
 
 /// A pause that ends any frame, with room for a USB adapter and a busy computer.
 pub const QUIET: Duration = Duration::from_millis(120);
-/// How long a request that went unanswered may still be what a reply answers.
-const LATE_WINDOW: Duration = Duration::from_secs(2);
-const MOST_OPEN_REQUESTS: usize = 64;
+/// How long a request waits for its reply before it counts as unanswered.
+pub const PATIENCE: Duration = Duration::from_secs(1);
+/// Fewer bytes are what a driver leaves as it switches, and no damaged frame.
+const SHORTEST_FRAME: usize = 4;
 
 /// A frame, or a run of bytes that is none.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Observation {
+pub struct Overheard {
     /// Since listening began.
     pub at: Duration,
     pub bytes: Vec<u8>,
+    /// The device that it goes to or comes from.
+    pub address: Address,
     /// `None` if the CRC is bad.
     pub order: Option<CrcOrder>,
     pub role: Role,
@@ -27,6 +29,10 @@ pub struct Observation {
     pub message: Message,
     /// For a request that expects a reply.
     pub answered: Option<bool>,
+    /// For a request: a damaged frame followed it.
+    pub is_garbled: bool,
+    /// For a reply: the request that it certainly answers.
+    pub answers: Option<Message>,
     /// From the request's last byte to the reply's first.
     pub response_time: Option<Duration>,
     /// The reply could answer an earlier request too, so its data is not named.
@@ -34,10 +40,14 @@ pub struct Observation {
     pub named: Option<Named>,
 }
 
-struct OpenRequest {
-    address: Address,
-    request: Request,
+/// A copy of a write that came too late to be plainly its acknowledgement. It is one if the master
+/// then goes straight on, and a retry if the master waits again.
+struct SlowCopy {
+    bytes: Vec<u8>,
+    began: Duration,
     ended: Duration,
+    /// The next request must begin by then.
+    verdict_at: Duration,
 }
 
 pub struct Conversation {
@@ -48,30 +58,30 @@ pub struct Conversation {
     patience: Duration,
     /// When the bytes that the splitter holds came: a count and a time for each chunk.
     pub(super) arrivals: VecDeque<(usize, Duration)>,
-    open: VecDeque<OpenRequest>,
+    pairing: Pairing,
+    slow_copy: Option<SlowCopy>,
     /// The latest request, and any noise since.
-    pub(super) held: Vec<Observation>,
+    pub(super) held: Vec<Overheard>,
     /// Where the data of a reply with no request is from, if the user knows.
     pub assumed_start: Option<u16>,
 }
 
 impl Conversation {
     pub fn new(layouts: Layouts, namer: Namer, patience: Duration) -> Self {
-        let splitter = Splitter::new(layouts.clone());
-        let (arrivals, open) = (VecDeque::new(), VecDeque::new());
         Self {
+            splitter: Splitter::new(layouts.clone()),
+            pairing: Pairing::new(layouts.clone()),
             layouts,
-            splitter,
             namer,
             patience,
-            arrivals,
-            open,
+            arrivals: VecDeque::new(),
+            slow_copy: None,
             held: Vec::new(),
             assumed_start: None,
         }
     }
 
-    pub fn hear(&mut self, bytes: &[u8], at: Duration) -> Vec<Observation> {
+    pub fn hear(&mut self, bytes: &[u8], at: Duration) -> Vec<Overheard> {
         let mut seen = self.tick(at);
         self.arrivals.push_back((bytes.len(), at));
         let pieces = self.splitter.push(bytes);
@@ -80,32 +90,42 @@ impl Conversation {
     }
 
     /// What the passing of time, up to `now`, has settled.
-    pub fn tick(&mut self, now: Duration) -> Vec<Observation> {
+    pub fn tick(&mut self, now: Duration) -> Vec<Overheard> {
         let mut seen = Vec::new();
         if self.arrivals.back().is_some_and(|(_, last)| now.saturating_sub(*last) >= QUIET) {
             let pieces = self.splitter.flush();
             self.take(pieces, &mut seen);
         }
-        let overdue =
-            self.held.first().is_some_and(|request| now.saturating_sub(request.at) > self.patience);
-        if overdue && self.arrivals.is_empty() {
-            seen.append(&mut self.held);
+        if self.arrivals.is_empty()
+            && self.slow_copy.as_ref().is_none_or(|copy| now > copy.verdict_at)
+        {
+            self.take_slow_copy(Role::Request, &mut seen);
+            if self
+                .held
+                .first()
+                .is_some_and(|request| now.saturating_sub(request.at) > self.patience)
+            {
+                seen.append(&mut self.held);
+            }
         }
         seen
     }
 
-    /// The end of the traffic, which leaves the last request's fate unknown.
-    pub fn finish(&mut self) -> Vec<Observation> {
+    /// The end of the traffic, or a break in it, which leaves the last request's fate unknown.
+    pub fn finish(&mut self) -> Vec<Overheard> {
         let (mut seen, pieces) = (Vec::new(), self.splitter.flush());
         self.take(pieces, &mut seen);
+        self.take_slow_copy(Role::Request, &mut seen);
         self.held.iter_mut().for_each(|held| held.answered = None);
         seen.append(&mut self.held);
+        // A request may be missed before the next reply.
+        self.pairing.garbled();
         seen
     }
 
     /// Bytes that somebody pasted as one frame. They are split only if they are not one, and
     /// valid frames make up all of them.
-    pub fn explain(&mut self, bytes: &[u8]) -> Vec<Observation> {
+    pub fn explain(&mut self, bytes: &[u8]) -> Vec<Overheard> {
         let several = CrcOrder::of(bytes).is_none().then(|| self.split_wholly(bytes)).flatten();
         let frames = several.unwrap_or_else(|| vec![bytes.to_vec()]);
         let mut seen = Vec::new();
@@ -115,7 +135,7 @@ impl Conversation {
             if observation.order.is_some() {
                 self.follow(&mut observation, Duration::ZERO);
             }
-            seen.push(Observation { answered: None, response_time: None, ..observation });
+            seen.push(Overheard { answered: None, response_time: None, ..observation });
         }
         seen
     }
@@ -126,32 +146,66 @@ impl Conversation {
         [trial.push(bytes), trial.flush()].concat().into_iter().map(frame).collect()
     }
 
-    fn take(&mut self, pieces: Vec<Piece>, seen: &mut Vec<Observation>) {
+    fn take(&mut self, pieces: Vec<Piece>, seen: &mut Vec<Overheard>) {
         for piece in pieces {
             let (Piece::Frame(bytes, _) | Piece::Noise(bytes)) = &piece;
             let (began, ended) = self.times_of(bytes.len());
             match piece {
-                Piece::Frame(frame, role) => {
-                    let mut observation = self.describe(frame, role, began);
-                    self.follow(&mut observation, ended);
-                    let unrelated = role == Role::Reply
-                        && self.held.first().is_some_and(|request| request.answered == Some(false));
-                    if !unrelated {
-                        seen.append(&mut self.held);
-                    }
-                    self.emit(observation, seen);
+                Piece::Frame(bytes, role) => {
+                    let went_on = |copy: &SlowCopy| began <= copy.verdict_at && bytes != copy.bytes;
+                    let is_reply = self.slow_copy.as_ref().is_some_and(went_on);
+                    self.take_slow_copy(if is_reply { Role::Reply } else { Role::Request }, seen);
+                    let (sender, pdu) = (Address(bytes[0]), frame::pdu_of(&bytes));
+                    let role = match self.pairing.delay_if_either(sender, pdu, began) {
+                        None => role,
+                        Some(delay) if delay <= self.pairing.promptness(sender) => Role::Reply,
+                        Some(delay) if delay > self.patience => Role::Request,
+                        Some(delay) => {
+                            let verdict_at = ended + delay / 2;
+                            self.slow_copy = Some(SlowCopy { bytes, began, ended, verdict_at });
+                            continue;
+                        }
+                    };
+                    self.take_frame(bytes, role, [began, ended], seen);
                 }
                 Piece::Noise(bytes) => {
+                    if bytes.len() >= SHORTEST_FRAME {
+                        self.pairing.garbled();
+                        self.held.iter_mut().take(1).for_each(|request| request.is_garbled = true);
+                    }
                     let noise =
-                        Observation { order: None, ..self.describe(bytes, Role::Reply, began) };
+                        Overheard { order: None, ..self.describe(bytes, Role::Reply, began) };
                     self.emit(noise, seen);
                 }
             }
         }
     }
 
+    fn take_slow_copy(&mut self, role: Role, seen: &mut Vec<Overheard>) {
+        if let Some(SlowCopy { bytes, began, ended, .. }) = self.slow_copy.take() {
+            self.take_frame(bytes, role, [began, ended], seen);
+        }
+    }
+
+    fn take_frame(
+        &mut self,
+        bytes: Vec<u8>,
+        role: Role,
+        [began, ended]: [Duration; 2],
+        seen: &mut Vec<Overheard>,
+    ) {
+        let mut frame = self.describe(bytes, role, began);
+        self.follow(&mut frame, ended);
+        let is_stray = role == Role::Reply
+            && self.held.first().is_some_and(|request| request.answered == Some(false));
+        if !is_stray {
+            seen.append(&mut self.held);
+        }
+        self.emit(frame, seen);
+    }
+
     /// Keeps the order of the line while a request is held back.
-    fn emit(&mut self, observation: Observation, seen: &mut Vec<Observation>) {
+    fn emit(&mut self, observation: Overheard, seen: &mut Vec<Overheard>) {
         if observation.answered.is_some() || (1..8).contains(&self.held.len()) {
             self.held.push(observation);
         } else {
@@ -174,14 +228,17 @@ impl Conversation {
         (began, ended)
     }
 
-    fn describe(&self, bytes: Vec<u8>, role: Role, at: Duration) -> Observation {
-        Observation {
+    fn describe(&self, bytes: Vec<u8>, role: Role, at: Duration) -> Overheard {
+        Overheard {
             at,
+            address: Address(bytes.first().copied().unwrap_or_default()),
             order: CrcOrder::of(&bytes),
             role,
             function_name: self.layouts.function_name(bytes.get(1).copied().unwrap_or_default()),
             message: self.layouts.explain(frame::pdu_of(&bytes), role),
             answered: None,
+            is_garbled: false,
+            answers: None,
             response_time: None,
             ambiguous: false,
             named: None,
@@ -190,32 +247,15 @@ impl Conversation {
     }
 
     /// Pairs a valid frame with what went before, and names its values.
-    fn follow(&mut self, observation: &mut Observation, ended: Duration) {
-        let Some(mut address) = observation.bytes.first().copied().map(Address) else { return };
-        let pdu = frame::pdu_of(&observation.bytes).to_vec();
-        let newest = self.open.len().saturating_sub(1);
-        let mut index = 0..;
-        self.open.retain(|open| {
-            let latest = index.next() == Some(newest) && observation.role == Role::Reply;
-            latest || observation.at.saturating_sub(open.ended) < LATE_WINDOW
-        });
-        if observation.role == Role::Reply {
-            let asked =
-                self.open.back().filter(|open| self.layouts.quirks.sender(open.address) == address);
-            address = asked.map_or(address, |open| open.address);
-            self.pair(observation, address, &pdu);
-        } else if address != Address::BROADCAST {
-            observation.answered = Some(false);
-            if self.open.len() == MOST_OPEN_REQUESTS {
-                self.open.pop_front();
-            }
-            self.open.push_back(OpenRequest {
-                address,
-                request: Request::verbatim(pdu.clone(), &self.layouts),
-                ended,
-            });
+    fn follow(&mut self, frame: &mut Overheard, ended: Duration) {
+        let pdu = frame::pdu_of(&frame.bytes).to_vec();
+        if frame.role == Role::Reply {
+            self.pair(frame, &pdu);
+        } else if frame.address != Address::BROADCAST {
+            frame.answered = Some(false);
+            self.pairing.request(frame.address, &pdu, ended);
         }
-        observation.named = self.namer.name(address, &observation.message, &pdu);
+        frame.named = self.namer.name(frame.address, &frame.message, &pdu);
     }
 
     /// Gives the data of a reply with no request the start that the user stated.
@@ -235,33 +275,20 @@ impl Conversation {
         }
     }
 
-    /// As on our own bus, a reply settles the oldest request that it fits.
-    fn pair(&mut self, reply: &mut Observation, address: Address, pdu: &[u8]) {
-        let sender = |asked| self.layouts.quirks.sender(asked);
-        let fits = |open: &OpenRequest| {
-            sender(open.address) == sender(address) && open.request.shape().is_answered_by(pdu)
-        };
-        let (Some(oldest), Some(newest)) =
-            (self.open.iter().position(fits), self.open.iter().rposition(fits))
-        else {
+    fn pair(&mut self, reply: &mut Overheard, pdu: &[u8]) {
+        let Some(paired) = self.pairing.reply(reply.address, pdu, reply.at) else {
             return self.place_as_assumed(&mut reply.message, pdu);
         };
-        let asked = &self.open[newest];
-        reply.ambiguous = self.open.iter().any(|open| {
-            fits(open) && (&open.request, open.address) != (&asked.request, asked.address)
-        });
-        if let Some(request) = self.held.first_mut().filter(|_| newest + 1 == self.open.len()) {
+        (reply.address, reply.ambiguous) = (paired.address, !paired.is_certain);
+        if let Some(request) = self.held.first_mut().filter(|_| paired.is_latest) {
             request.answered = Some(true);
         }
-        if !reply.ambiguous {
-            reply.response_time = Some(reply.at.saturating_sub(asked.ended));
-            if let (Message::Read(span), Message::Data(..)) =
-                (self.layouts.explain(asked.request.pdu(), Role::Request), &reply.message)
-            {
-                reply.message = Message::Data(Some(span), span.data_in(pdu));
+        if paired.is_certain {
+            let request = self.layouts.explain(paired.request.pdu(), Role::Request);
+            if let (Message::Read(span), Message::Data(..)) = (&request, &reply.message) {
+                reply.message = Message::Data(Some(*span), span.data_in(pdu));
             }
+            (reply.response_time, reply.answers) = (Some(paired.latency), Some(request));
         }
-        let mut index = 0..;
-        self.open.retain(|open| index.next() > Some(oldest) || open.address != address);
     }
 }

@@ -2,9 +2,18 @@
 
 pub mod capture;
 mod conversation;
+mod ear;
 mod naming;
+mod pairing;
+pub mod pcap;
+mod rounds;
+mod summary;
 #[cfg(test)]
 mod tests;
+pub mod tuning;
 
-pub use conversation::{Conversation, Observation, QUIET};
+pub use conversation::{Conversation, Overheard, PATIENCE};
+pub use ear::Ear;
 pub use naming::{Named, Namer};
+pub use rounds::Rounds;
+pub use summary::{Repeated, Summary, UnitSummary};

@@ -70,11 +70,9 @@ impl Namer {
             _ => return Some(named),
         };
         let is_write = matches!(message, Message::Write(..) | Message::Written(..));
-        // A read across a gap in the map can shift values with no error.
-        if !is_write && !profile.documents(span) {
-            return Some(named);
-        }
-        let mut points: Vec<PointId> = profile.ids_where(|point| span.contains(point.span));
+        let mut points: Vec<PointId> = profile.ids_where(|point| {
+            if is_write { span.contains(point.span) } else { profile.finds_in(span, point.span) }
+        });
         // Of a register that is written in another form than it is read, only one form applies.
         let applies = |id: &PointId| {
             if is_write { profile[*id].is_writable() } else { profile[*id].is_readable() }

@@ -10,7 +10,7 @@ fn frames(bodies: &[&str]) -> Vec<u8> {
     bodies.iter().flat_map(|body| sealed(&hex(body))).collect()
 }
 
-fn values(seen: &Observation) -> Vec<String> {
+fn values(seen: &Overheard) -> Vec<String> {
     let named = seen.named.iter().flat_map(|named| &named.values);
     named
         .map(|(name, value, unit)| format!("{name}={value}{}", unit.as_deref().unwrap_or_default()))
@@ -30,7 +30,7 @@ fn frames_that_ran_together_are_split_paired_and_named() {
     ]);
     for size in [1, 5, stream.len()] {
         let mut conversation = conversation();
-        let mut seen: Vec<Observation> =
+        let mut seen: Vec<Overheard> =
             stream.chunks(size).flat_map(|chunk| conversation.hear(chunk, ms(0))).collect();
         seen.extend(conversation.finish());
         let answered: Vec<Option<bool>> = seen.iter().map(|seen| seen.answered).collect();
@@ -63,9 +63,9 @@ fn a_reply_that_may_be_late_is_given_no_names() {
 }
 
 #[test]
-fn a_read_across_a_gap_in_the_map_is_given_no_names() {
+fn a_read_across_a_gap_in_the_map_names_only_what_is_before_the_gap() {
     let seen = conversation().explain(&frames(&["01 03 02 07 00 02", "01 03 04 01 00 00 01"]));
-    assert_eq!((seen.len(), values(&seen[1])), (2, vec![]));
+    assert_eq!((seen.len(), values(&seen[1])), (2, vec!["alarms=high_temperature".into()]));
 }
 
 #[test]
@@ -96,4 +96,25 @@ fn a_scale_that_is_read_after_its_value_is_not_used_for_the_next_one() {
         seen.extend(conversation.finish());
         assert_eq!(seen.iter().flat_map(values).any(|value| value == "power=10.0"), is_scaled);
     }
+}
+
+#[test]
+fn a_summary_counts_each_devices_requests() {
+    let (mut conversation, mut summary) = (conversation(), Summary::default());
+    for second in 0..4 {
+        let line =
+            [(0, "01 03 02 00 00 01"), (20 + second, "01 03 02 00 01"), (500, "09 04 00 05 00 02")];
+        for (at, body) in line {
+            conversation
+                .hear(&frames(&[body]), ms(second * 1000 + at))
+                .iter()
+                .for_each(|frame| summary.hear(frame));
+        }
+    }
+    conversation.tick(ms(9000)).iter().for_each(|frame| summary.hear(frame));
+    let counts =
+        summary.units.values().map(|unit| (unit.requests, unit.unanswered, unit.median_latency()));
+    assert_eq!(Vec::from_iter(counts), [(4, 0, Some(ms(43) / 2)), (4, 4, None)]);
+    let mut reads = summary.units.values().flat_map(|unit| unit.reads.values());
+    assert!(reads.all(|read| read.every() == Some(ms(1000))));
 }

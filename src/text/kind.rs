@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 
 /// Enough to get past the comments and lists that a file may begin with.
 const LOOKED_AT: u64 = 256 * 1024;
+const PCAP_MARKS: [[u8; 4]; 2] = [[0xD4, 0xC3, 0xB2, 0xA1], [0xA1, 0xB2, 0xC3, 0xD4]];
 const OTHER_ENDINGS: [&str; 10] =
     ["pdf", "doc", "docx", "odt", "rtf", "xls", "xlsx", "png", "jpg", "jpeg"];
 
@@ -18,6 +19,7 @@ pub enum Kind {
     Profile,
     Site,
     Capture,
+    Pcap,
     Page,
     Plot,
 }
@@ -29,6 +31,7 @@ impl Kind {
             Self::Profile => "a profile",
             Self::Site => "a site file",
             Self::Capture => "a capture",
+            Self::Pcap => "a pcap file",
             Self::Page => "an HTML page",
             Self::Plot => "an SVG image",
         }
@@ -38,6 +41,7 @@ impl Kind {
         match self {
             Self::Backup | Self::Profile | Self::Site => &["toml"],
             Self::Capture => &[],
+            Self::Pcap => &["pcap"],
             Self::Page => &["html", "htm"],
             Self::Plot => &["svg"],
         }
@@ -106,7 +110,8 @@ impl Kind {
         let cut_short = start.len() as u64 == LOOKED_AT && !start.contains(&0);
         let text = decode(&start).ok().filter(|_| read.is_ok());
         let text = text.or_else(|| cut_short.then(|| String::from_utf8_lossy(&start).into_owned()));
-        let found = text.as_deref().and_then(Self::of);
+        let is_pcap = PCAP_MARKS.iter().any(|mark| start.starts_with(mark));
+        let found = if is_pcap { Some(Self::Pcap) } else { text.as_deref().and_then(Self::of) };
         let ending = path.extension().unwrap_or_default();
         let named_so = self.endings().iter().any(|own| ending.eq_ignore_ascii_case(own));
         let is_placeholder = |text: &str| {

@@ -71,10 +71,10 @@ impl PortError {
             }
             Self::Unsupported(..) => "use a USB adapter, or on a Raspberry Pi /dev/ttyAMA0.".into(),
             Self::OtherMaster(name, _) => format!(
-                "a line takes one master, so rtuctl sends nothing while it hears another. `rtuctl sniff -p {}` shows its traffic. Disconnect it, or add --second-master to send between its requests. Two devices on one address can look like this too, and so can a converter that retries: then add --gateway-timeout with its timeout.",
+                "a line takes one master, so rtuctl sends nothing while it hears another. To read what it asks for, add --listen-only to read, status, faults, watch, poll or report. `rtuctl sniff -p {}` shows its traffic. To send, disconnect it, or add --second-master. Two devices on one address can look like this too, and so can a converter that retries: then add --gateway-timeout with its timeout.",
                 crate::text::shell_word(name)
             ),
-            Self::Crowded(..) => "try again, or raise --retries. If it recurs, disconnect the other master.".into(),
+            Self::Crowded(..) => "try again, or raise --retries. If it recurs, use --listen-only, or disconnect the other master.".into(),
             Self::Lost(..) => "check the adapter's cable, or the gateway's network.".into(),
             Self::TurnedAway(_) => "it may have all the clients that it takes, so close the others. Also check its kind: tcp:// is Modbus TCP, and rtu-tcp:// a plain converter.".into(),
         }

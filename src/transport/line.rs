@@ -20,11 +20,25 @@ const ALERT_FOR: Duration = Duration::from_millis(2);
 pub trait Bytes: AsyncRead + AsyncWrite + Unpin + Send {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Bytes for T {}
 
+/// What becomes of a byte that has a parity or framing error.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum BadBytes {
+    /// It is passed on as it is, so frames are heard at the right baud rate whatever the parity.
+    Kept,
+    /// It reads as 0, so frames are heard only at the right parity.
+    Zeroed,
+}
+
 /// A byte stream, with the controls that a serial port adds to one.
 pub trait Stream: Send {
     fn bytes(&mut self) -> &mut dyn Bytes;
 
     fn configure(&mut self, _settings: LineSettings) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// It holds until the next `configure`.
+    fn treat(&mut self, _bad: BadBytes) -> io::Result<()> {
         Ok(())
     }
 
@@ -110,6 +124,10 @@ impl Line {
     pub fn configure(&mut self, settings: LineSettings) -> Result<(), PortError> {
         self.settings = settings;
         self.stream.configure(settings).map_err(|cause| PortError::of_settings(&self.name, &cause))
+    }
+
+    pub fn treat(&mut self, bad: BadBytes) -> Result<(), PortError> {
+        self.stream.treat(bad).map_err(|cause| self.lost(cause))
     }
 
     pub async fn send(&mut self, bytes: &[u8]) -> Result<(), PortError> {

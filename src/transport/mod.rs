@@ -17,6 +17,7 @@ mod pty;
 mod serial;
 mod shared;
 pub mod socket;
+mod tap;
 #[cfg(unix)]
 mod terminal;
 mod turn;
@@ -29,11 +30,12 @@ mod watch;
 pub use adapters::{Adapter, adapters, other_users};
 pub use claim::Claim;
 pub use error::PortError;
-pub use line::{Bytes, Deadline, Line, SpareHandle, Stream};
+pub use line::{BadBytes, Bytes, Deadline, Line, SpareHandle, Stream};
 #[cfg(test)]
 pub use port::Endpoint;
-pub use port::{LocalPort, Port, PortName};
+pub use port::{Access, LocalPort, Port, PortName};
 #[cfg(unix)]
 pub use pty::Pty;
+pub use tap::Tap;
 pub use turn::TurnGate;
 pub use uart::Direction;

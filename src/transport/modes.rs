@@ -7,6 +7,7 @@ use rustix::termios::{
     ControlModes, InputModes, LocalModes, OptionalActions, Termios, tcgetattr, tcsetattr,
 };
 
+use super::line::BadBytes;
 use super::uart::Direction;
 
 pub struct Modes {
@@ -34,6 +35,13 @@ impl Modes {
     pub fn remember(&mut self, fd: &OwnedFd) -> io::Result<()> {
         self.own = tcgetattr(fd)?;
         Ok(())
+    }
+
+    /// With IGNPAR, a port at the wrong baud rate would drop most bytes, and seem silent.
+    pub fn treat(&mut self, fd: &OwnedFd, bad: BadBytes) -> io::Result<()> {
+        self.own.input_modes -= InputModes::IGNPAR | InputModes::IGNBRK;
+        self.own.input_modes.set(InputModes::INPCK, bad == BadBytes::Zeroed);
+        Ok(tcsetattr(fd, OptionalActions::Now, &self.own)?)
     }
 
     /// True if another program had changed them.

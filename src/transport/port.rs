@@ -135,3 +135,12 @@ impl Port {
         None
     }
 }
+
+/// How a line is used.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// As its master.
+    Ask,
+    /// Another master runs it, and nothing is sent.
+    Listen,
+}

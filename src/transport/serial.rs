@@ -39,6 +39,11 @@ impl Stream for Serial {
     }
 
     #[cfg(unix)]
+    fn treat(&mut self, bad: super::line::BadBytes) -> io::Result<()> {
+        self.0.driver.modes.treat(self.0.driver.data.fd(), bad)
+    }
+
+    #[cfg(unix)]
     fn reassert(&mut self, settings: LineSettings) -> io::Result<()> {
         static WARNED: std::sync::Once = std::sync::Once::new();
         if self.0.driver.modes.reassert(self.0.driver.data.fd())? {

@@ -55,7 +55,7 @@ fn the_readme_shows_real_output() {
 
 #[test]
 fn the_docs_show_real_output() {
-    let pages = ["docs", "docs/devices"]
+    let pages = ["docs", "docs/devices", "docs/guides"]
         .into_iter()
         .flat_map(|folder| Path::new(ROOT).join(folder).read_dir().unwrap().flatten());
     let pages: Vec<_> = pages

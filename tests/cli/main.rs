@@ -6,6 +6,7 @@ mod commands;
 mod documented;
 mod files;
 mod gateways;
+mod listening;
 mod recording;
 #[cfg(target_os = "linux")]
 mod serial;

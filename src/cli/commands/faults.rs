@@ -10,9 +10,10 @@ use crate::cli::round::{Round, Site};
 use crate::cli::session::Session;
 use crate::device::{Device, HistoryRecord, LastVisit, Record};
 use crate::error::{Error, ErrorKind, Result};
+use crate::listen::Wanted;
 use crate::output::view::fault_list::FaultWriter;
 use crate::output::{Format, Stream, Tone};
-use crate::profile::Severity;
+use crate::profile::{PointId, Severity};
 use crate::record::Visit;
 
 #[derive(clap::Args)]
@@ -43,6 +44,21 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     if !profiles.clone().any(|profile| profile.knows_faults()) {
         profiles.clone().try_for_each(|profile| profile.check_knows_faults())?;
     }
+    for device in round.overheard() {
+        if args.record.is_some() {
+            return Err(Error::invalid(format!(
+                "faults --record must send, to read the log of {}",
+                device.name
+            ))
+            .with_help("to record by listening, use `rtuctl poll --listen-only --record FILE`."));
+        }
+        if device.profile.history.is_some() && args.last != Some(0) {
+            console::note(&format!(
+                "{}: its own fault history cannot be read by listening",
+                device.name
+            ));
+        }
+    }
     let visit = args.record.as_deref().map(Visit::begin).transpose()?.map(RefCell::new);
     let (mut writer, mut stream) =
         (FaultWriter::new(profiles, several, style), Stream::new(format));
@@ -61,8 +77,14 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         let gap = if format == Format::Table { std::mem::replace(&mut gap, "\n") } else { "" };
         format!("{gap}{}", stream.render(&writer.document(record)))
     };
+    let wanted = |device: &Device| Wanted::with_faults(&device.profile, shown_with_faults(device));
     let exit = round
-        .make(session, async |device, bus| examine(device, bus, &args, visit.as_ref()).await, show)
+        .make(
+            session,
+            wanted,
+            async |device, bus| examine(device, bus, &args, visit.as_ref()).await,
+            show,
+        )
         .await?;
     if keeps_none && visit.is_none() && format == Format::Table {
         let who = if several { "Where none is shown, the device" } else { "This device" };
@@ -81,6 +103,10 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     }
 }
 
+fn shown_with_faults(device: &Device) -> Vec<PointId> {
+    device.profile.ids_where(|point| point.with_faults && point.is_readable())
+}
+
 async fn examine(
     device: &mut Device,
     bus: &mut Bus,
@@ -94,9 +120,7 @@ async fn examine(
             ..device.record(answers.map(|()| Vec::new()))
         };
     }
-    let mut record = device
-        .examine(bus, device.profile.ids_where(|point| point.with_faults && point.is_readable()))
-        .await;
+    let mut record = device.examine(bus, shown_with_faults(device)).await;
     let limit = args.last.unwrap_or(usize::MAX);
     let (history, last_visit) = match visit {
         _ if record.faults.is_none() => return record,

@@ -28,7 +28,7 @@ use std::fmt::Write;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::cli::exit::Exit;
-use crate::cli::options::{Common, examples};
+use crate::cli::options::{BaudChoice, Common, examples};
 use crate::cli::round::Site;
 use crate::cli::session::Session;
 use crate::error::{Error, Result};
@@ -67,7 +67,7 @@ pub enum Command {
     #[command(after_help = examples!("-p demo -d ascon-y39 read Pr1 SP defrost", "-p demo -d kiltech --option units=imperial read --all"))]
     Read(read::Args),
     /// Show state, main readings and active faults on one screen
-    #[command(after_help = examples!("-p demo -d pump-inverter status"))]
+    #[command(after_help = examples!("-p demo -d pump-inverter status", "-p demo -d kiltech --listen-only status"))]
     Status(Site),
     /// Show active faults in words, and the stored history
     #[command(after_help = examples!("-p demo -d easystart faults --last 3"))]
@@ -120,7 +120,7 @@ pub enum Command {
     #[command(after_help = examples!("-p demo scan -b 9600 --parity none --addresses 1-8,170"))]
     Scan(scan::Args),
     /// Listen to a line that another master runs; never transmits
-    #[command(after_help = examples!("-p demo -d ascon-y39 sniff --count 6"))]
+    #[command(after_help = examples!("-p demo -d ascon-y39 sniff --count 6", "-p demo sniff -b auto --summary --duration 3s"))]
     Sniff(sniff::Args),
     /// Explain frames field by field
     #[command(after_help = examples!("-d easystart decode 01 42 80 00 02 00 67 E5 16"))]
@@ -169,7 +169,33 @@ pub fn parser() -> clap::Command {
     command.help_template(format!("{{about}}\n\n{{usage-heading}} {{usage}}\n\n{listing}{heading}Options:{heading:#}\n{{options}}{{after-help}}"))
 }
 
+/// Refuses `--listen-only` and `-b auto` where they cannot be kept.
+fn check_listening(command: &Command, session: &Session) -> Result<()> {
+    use Command::*;
+    let can_listen = matches!(
+        command,
+        Read(_) | Status(_) | Faults(_) | Watch(_) | Poll(_) | Report(_) | Sniff(_)
+    );
+    let has_no_line = matches!(
+        command,
+        History(_) | Trend(_) | Decode(_) | Ports | Profiles(_) | Completions(_) | Man(_)
+    );
+    if session.flags.listen_only && !can_listen && !has_no_line {
+        return Err(Error::invalid(format!("{} must send, so it cannot take --listen-only", session.command))
+            .with_help("read, status, faults, watch, poll and report can listen, and `rtuctl sniff -b auto --summary` lists the devices that a master asks."));
+    }
+    let is_listening = session.flags.listen_only || matches!(command, Sniff(_) | Scan(_));
+    if session.flags.baud == Some(BaudChoice::Auto) && !is_listening {
+        return Err(Error::invalid(
+            "-b auto finds the baud rate of another master, so it needs --listen-only or sniff",
+        )
+        .with_help("on a line with no master, `rtuctl scan` finds each device's baud rate."));
+    }
+    Ok(())
+}
+
 pub async fn dispatch(command: Command, session: &Session) -> Result<Exit> {
+    check_listening(&command, session)?;
     if session.format() == Format::Influx
         && !matches!(
             command,

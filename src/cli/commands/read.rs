@@ -6,6 +6,7 @@ use crate::cli::round::Round;
 use crate::cli::session::Session;
 use crate::device::{Device, Record};
 use crate::error::Result;
+use crate::listen::Wanted;
 use crate::output::Format;
 use crate::output::view::readings;
 use crate::output::view::records::RecordWriter;
@@ -43,7 +44,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         let readings = device.read(bus, &points).await;
         device.record(readings)
     };
-    let exit = round.make(session, read, show).await?;
+    let exit = round.make(session, |_| Wanted::values(points.clone()), read, show).await?;
     console::print(&hint.filter(|_| format == Format::Table).unwrap_or_default())?;
     Ok(exit)
 }

@@ -2,19 +2,20 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::recording::Part;
 use crate::cli::session::{Purpose, Session};
+use crate::cli::{console, overhear};
 use crate::device::Device;
 use crate::error::{Error, Result};
+use crate::listen::Wanted;
 use crate::output::view::backups;
 use crate::output::view::chart::{Chart, SVG_COLUMNS};
 use crate::output::view::report::{self, Report, Visit};
 use crate::output::view::timeline::Timeline;
 use crate::text::Kind;
 use crate::text::file::{self, Existing};
-use crate::transport::PortName;
+use crate::transport::{Access, PortName};
 
 /// More would bury the rest of the page.
 const MOST_PLOTS_OF_A_DEVICE: usize = 6;
@@ -99,6 +100,26 @@ fn recording(args: &Args, path: &Path, session: &Session) -> Result<(Timeline, V
 async fn visit(mut device: Device, session: &Session) -> Result<Visit> {
     let profile = std::sync::Arc::clone(&device.profile);
     let points = profile.ids_where(|point| point.is_readable() && !point.secret);
+    if session.access() == Access::Listen {
+        let name = session.port_name(Purpose::Read)?;
+        let simulated = name == PortName::Demo;
+        let source =
+            overhear::source_of(session, name, session.direction(), std::slice::from_ref(&device))?;
+        let heard =
+            overhear::records(source, vec![(device, Wanted::with_faults(&profile, points))])
+                .await?;
+        let (device, record) =
+            heard.into_iter().next().ok_or_else(|| Error::invalid("no device is named"))?;
+        let readings = record.readings?;
+        let mut faults = device.faults_among(&readings);
+        faults.unread.extend(
+            profile
+                .history
+                .as_ref()
+                .map(|_| ("history".into(), "not read while only listening".into())),
+        );
+        return Ok(Visit { simulated, device, readings, faults, curve: None });
+    }
     let mut link = session.open_for(Purpose::Read, &device).await?;
     let gathered = link.on(&mut device, "reading everything", async |device, bus| {
         let readings = device.read(bus, &points).await?;

@@ -6,19 +6,21 @@ use std::sync::Arc;
 use crate::catalog;
 use crate::cli::exit::Exit;
 use crate::cli::session::{Purpose, Session};
-use crate::cli::{console, progress};
+use crate::cli::{console, overhear as cli_overhear, progress};
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
-use crate::frame::{Address, AddressList};
+use crate::frame::{Address, AddressList, LineSettings};
+use crate::listen::{Source, Tuning};
 use crate::output::Stream;
 use crate::output::view::{finds, route::Route};
 use crate::profile::{Profile, layouts_of};
-use crate::scan::{Event, Flow, Scanner, Scope};
+use crate::scan::{Event, Find, Flow, Scanner, Scope, overhear};
 use crate::sim;
+use crate::sniff::Summary;
 use crate::text::Kind;
 use crate::text::file::{self, Existing};
 use crate::text::{counted, duration::rough, list};
-use crate::transport::PortName;
+use crate::transport::{Access, PortName};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -63,6 +65,47 @@ fn demo_devices(wanted: Option<&Arc<Profile>>) -> Result<Vec<Device>> {
     Ok(devices)
 }
 
+/// The devices that answer another master. `None` if the line has none.
+async fn listen_first(
+    session: &Session,
+    scope: &Scope,
+    line: LineSettings,
+) -> Result<Option<Vec<Find>>> {
+    if session.flags.second_master || matches!(scope.port, PortName::Demo | PortName::ModbusTcp(_))
+    {
+        return Ok(None);
+    }
+    let port = session.port(scope.port.clone(), session.direction(), &[], Access::Listen)?;
+    let mut source =
+        Source { tuning: Tuning::Stated, ..cli_overhear::source(session, port, line, &[])? };
+    let monitor = Arc::clone(&source.monitor);
+    let finding = overhear::find_master(&mut source, scope);
+    let Some(tap) = progress::spin(true, "listening for another master", &monitor, finding).await?
+    else {
+        return Ok(None);
+    };
+    console::note(
+        "another master runs this line, so nothing is sent. Only the devices that it asks can be found.",
+    );
+    let (mut summary, stop) = (Summary::default(), session.signals.take_over()?);
+    tokio::select! {
+        listened = progress::spin(true, "listening", &monitor, overhear::summarize(&source, tap, &mut summary)) => listened?,
+        () = stop.requested() => {}
+    }
+    let silent =
+        summary.units.iter().filter(|(_, unit)| unit.order.is_none() && unit.unanswered > 0);
+    let silent = list(silent.map(|(address, _)| address));
+    if !silent.is_empty() {
+        console::warn(&format!("the master gets no reply from address {silent}"));
+    }
+    let finds = overhear::finds(&summary, source.settings, scope);
+    if finds.is_empty() {
+        return Err(Error::new(ErrorKind::Timeout, "no device was heard to answer the other master")
+            .with_help("`rtuctl sniff -b auto` shows its traffic. To scan with requests, stop that master first."));
+    }
+    Ok(Some(finds))
+}
+
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let (wanted, existing) = (session.profile_if_named()?, Existing::replace_if(args.force));
     args.save.iter().try_for_each(|path| file::check_writable(path, Kind::Site, existing))?;
@@ -90,15 +133,34 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         overrides: session.overrides(),
         port: name.clone(),
     };
-    let port = session.port(name.clone(), session.direction(), &played, false)?;
-    let mut link = session.link(port, layouts_of(scope.profiles.iter().map(Arc::as_ref)));
     let first = scope
         .overrides
         .target(&*scope.wanted.clone().map_or_else(|| Profile::blank().map(Arc::new), Ok)?, None);
+    let route = Route { port: &name, direction: session.direction() };
+    let save = |finds: &[Find]| {
+        if let Some(path) = args.save.as_ref().filter(|_| !finds.is_empty()) {
+            file::write(path, &finds::site_file(finds, route), existing)?;
+            console::note(&format!(
+                "saved a site file: run `rtuctl poll --site {}`",
+                path.display()
+            ));
+        }
+        Ok::<_, Error>(())
+    };
+    if let Some(finds) = listen_first(session, &scope, first.line).await? {
+        let mut stream = Stream::new(session.format());
+        for find in &finds {
+            console::print(&stream.render(&finds::document(find, route, console::style())))?;
+        }
+        save(&finds)?;
+        console::tell(&format!("{} overheard\n", counted(finds.len(), "device", "devices")));
+        return Ok(Exit::Done);
+    }
+    let port = session.port(name.clone(), session.direction(), &played, Access::Ask)?;
+    let mut link = session.link(port, layouts_of(scope.profiles.iter().map(Arc::as_ref)));
     link.with("connecting", async |bus| bus.open(&first).await).await?;
 
     let stop = session.signals.take_over()?;
-    let route = Route { port: &name, direction: session.direction() };
     let bar = progress::bar(!session.flags.trace, "[{bar:10}] {wide_msg}");
     let (mut finds, mut stream, style) =
         (Vec::new(), Stream::new(session.format()), console::style());
@@ -130,7 +192,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
                 console::note(&format!("the device at address {address} answers at {line} too, so it seems to ignore parity"));
             }),
             Event::Noisy(line) => bar.suspend(|| {
-                console::warn(&format!("only garbage comes at {line}, so it is skipped. If another master runs this line, use `rtuctl sniff`."));
+                console::warn(&format!("only garbage comes at {line}, so it is skipped. If another master runs this line, use `rtuctl sniff -b auto`."));
             }),
         }
         Ok(Flow::Continue)
@@ -142,10 +204,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     };
     bar.finish_and_clear();
 
-    if let Some(path) = args.save.filter(|_| !finds.is_empty()) {
-        file::write(&path, &finds::site_file(&finds, route), existing)?;
-        console::note(&format!("saved a site file: run `rtuctl poll --site {}`", path.display()));
-    }
+    save(&finds)?;
     ended?;
     if finds.is_empty() && is_sound {
         return Err(Error::new(ErrorKind::Timeout, "no device gave a reply that fits")

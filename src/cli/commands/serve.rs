@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::output::view::traffic::{self, DeviceCounts};
 use crate::profile::{Profile, layouts_of};
 use crate::serve::{self, Relay, Units};
-use crate::transport::{Direction, PortName};
+use crate::transport::{Access, Direction, PortName};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -39,6 +39,12 @@ fn from_site(path: &Path, session: &Session) -> Result<(PortName, Direction, Vec
         ..session.overrides()
     };
     let bus = one_bus(path, session, overrides)?;
+    if bus.access == Access::Listen {
+        return Err(Error::invalid(format!(
+            "serve must send, and {} has `listen_only = true` for this bus",
+            path.display()
+        )));
+    }
     let (direction, devices) = (session.direction_over(bus.direction), bus.devices());
     Ok((session.flags.port.clone().unwrap_or(bus.port), direction, devices))
 }
@@ -86,7 +92,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
 
     let (listener, bound) = listen::bind(at).await?;
     let layouts = layouts_of(devices.iter().map(|device| &*device.profile));
-    let mut link = session.link(session.port(name, direction, &devices, false)?, layouts);
+    let mut link = session.link(session.port(name, direction, &devices, Access::Ask)?, layouts);
     session.signals.listen()?;
     link.with("connecting", async |bus| bus.open(&devices.first().unwrap_or(&other).target).await)
         .await?;

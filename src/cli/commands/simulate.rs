@@ -13,8 +13,8 @@ use crate::device::change::Assignment;
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::LineSettings;
 use crate::sim::{self, Bench, LineFault, SimDevice};
-use crate::transport::PortName;
 use crate::transport::socket::HostPort;
+use crate::transport::{Access, PortName};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -79,7 +79,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             Some(name) => {
                 // A real UART keeps its own pace.
                 bench.paced = false;
-                let port = session.port(name.clone(), session.direction(), &[], false)?;
+                let port = session.port(name.clone(), session.direction(), &[], Access::Ask)?;
                 let (line, _claim) = session.hold(&port, settings).await?;
                 bench
                     .devices()

@@ -1,30 +1,29 @@
 //! `sniff`.
 
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use jiff::Timestamp;
 use tokio::time::Instant;
 
-use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::fleet::one_bus;
 use crate::cli::session::{Purpose, Session, known_layouts};
+use crate::cli::{console, overhear};
 use crate::device::{Device, Overrides};
 use crate::error::{Error, Result};
 use crate::frame::LineSettings;
-use crate::output::view::frames;
+use crate::listen::Source;
+use crate::output::view::{frames, summary};
 use crate::output::{Stream, Style};
 use crate::site::SiteBus;
 use crate::sniff::capture::{Recorder, Replay};
-use crate::sniff::{self, Conversation, Namer, Observation};
+use crate::sniff::pcap::{self, Pcap};
+use crate::sniff::{Conversation, Ear, Namer, Overheard, PATIENCE, Summary};
 use crate::text::Kind;
 use crate::text::duration::Period;
 use crate::text::file;
-use crate::transport::{Deadline, Port, PortName};
+use crate::transport::{Access, Port};
 
-/// How long a request waits for its reply before it is shown as unanswered.
-const PATIENCE: Duration = Duration::from_secs(1);
 /// Bytes of nothing but noise, after which the line settings are called into doubt.
 const NOISE_BEFORE_ADVICE: usize = 200;
 
@@ -33,14 +32,17 @@ pub struct Args {
     /// Name values by the devices of a site file
     #[arg(long, value_name = "FILE")]
     site: Option<PathBuf>,
-    /// Also save what is heard, for --replay
+    /// In place of frames, show what the master asks of each device, and how each answers
+    #[arg(long)]
+    summary: bool,
+    /// Also save what is heard: as FILE.pcap for Wireshark, or under any other name for --replay
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
     /// Replace that file if it exists
     #[arg(long, requires = "save")]
     force: bool,
     /// Read a saved capture in place of a port
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["save", "duration"])]
+    #[arg(long, value_name = "FILE", conflicts_with = "duration")]
     replay: Option<PathBuf>,
     /// Stop after N valid frames
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
@@ -50,28 +52,46 @@ pub struct Args {
     duration: Option<Period>,
 }
 
-struct Printer {
+struct Printer<'a> {
+    args: &'a Args,
+    summary: Option<Summary>,
+    pcap: Option<Pcap<'a>>,
+    recorder: Option<Recorder<'a>>,
     stream: Stream,
     style: Style,
     began: Timestamp,
-    limit: Option<u64>,
     frames: u64,
     unanswered: u64,
     noise: usize,
 }
 
-impl Printer {
+impl Printer<'_> {
+    /// Creates the file to save to, now that the time and the settings are known.
+    fn begin(&mut self, began: Timestamp, settings: LineSettings) -> Result<()> {
+        self.began = began;
+        match self.args.save.as_deref() {
+            Some(path) if pcap::is_named(path) => self.pcap = Some(Pcap::create(path, began)?),
+            Some(path) => self.recorder = Some(Recorder::create(path, began, settings)?),
+            None => {}
+        }
+        Ok(())
+    }
+
     /// False once there is no point in going on.
-    fn show(&mut self, observations: Vec<Observation>) -> Result<bool> {
-        for seen in observations {
-            if Some(self.frames) == self.limit
-                || !console::print(&frames::overheard(
-                    &seen,
-                    self.began,
-                    &mut self.stream,
-                    self.style,
-                ))?
-            {
+    fn show(&mut self, heard: Vec<Overheard>) -> Result<bool> {
+        for seen in heard {
+            if Some(self.frames) == self.args.count {
+                return Ok(false);
+            }
+            self.pcap.iter_mut().try_for_each(|pcap| pcap.add(&seen))?;
+            if let Some(summary) = &mut self.summary {
+                summary.hear(&seen);
+            } else if !console::print(&frames::overheard(
+                &seen,
+                self.began,
+                &mut self.stream,
+                self.style,
+            ))? {
                 return Ok(false);
             }
             self.frames += u64::from(seen.order.is_some());
@@ -81,11 +101,11 @@ impl Printer {
                 before.saturating_add(if seen.order.is_none() { seen.bytes.len() } else { 0 });
             if self.frames == 0 && (before..self.noise).contains(&NOISE_BEFORE_ADVICE) {
                 console::note(
-                    "no valid frame yet: try another --baud or --parity, or swap A and B",
+                    "no valid frame yet: add -b auto to find the baud rate and parity, or swap A and B",
                 );
             }
         }
-        Ok(Some(self.frames) != self.limit)
+        Ok(Some(self.frames) != self.args.count)
     }
 }
 
@@ -132,6 +152,13 @@ pub fn namer(session: &Session) -> Result<(Namer, Vec<Device>)> {
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let bus = args.site.as_deref().map(|path| site_bus(path, session)).transpose()?;
+    if let Some(path) = &args.save {
+        if args.replay.is_some() && !pcap::is_named(path) {
+            return Err(Error::invalid("with --replay, --save only converts to FILE.pcap"));
+        }
+        let kind = if pcap::is_named(path) { Kind::Pcap } else { Kind::Capture };
+        file::check_writable(path, kind, file::Existing::replace_if(args.force))?;
+    }
     let capture = args.replay.as_deref().map(Replay::open).transpose()?;
     let mut flags = session.overrides();
     if let Some(capture) = &capture {
@@ -156,10 +183,13 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let mut conversation = Conversation::new(layouts, namer, flags.timeout.unwrap_or(PATIENCE));
     let (stream, style) = (Stream::new(session.format()), console::style());
     let mut printer = Printer {
+        args: &args,
+        summary: args.summary.then(Summary::default),
+        pcap: None,
+        recorder: None,
         stream,
         style,
         began: Timestamp::now(),
-        limit: args.count,
         frames: 0,
         unanswered: 0,
         noise: 0,
@@ -167,18 +197,15 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let heard = match capture {
         Some(capture) => replay(capture, &mut conversation, &mut printer),
         None => {
-            listen(
-                &args,
-                session,
-                port(session, bus, &devices)?,
-                settings,
-                &mut conversation,
-                &mut printer,
-            )
-            .await
+            let source =
+                overhear::source(session, port(session, bus, &devices)?, settings, &devices)?;
+            listen(session, source, &mut conversation, &mut printer).await
         }
     };
     printer.show(conversation.finish())?;
+    if let Some(summary) = &printer.summary {
+        session.show(&summary::document(summary, style))?;
+    }
     heard?;
     console::tell(&format!(
         "{} frames, {} unanswered requests, {} bytes of noise\n",
@@ -191,49 +218,32 @@ fn port(session: &Session, bus: Option<SiteBus>, devices: &[Device]) -> Result<P
     let direction = session.direction_over(bus.as_ref().and_then(|bus| bus.direction));
     let named = session.flags.port.clone().or(bus.map(|bus| bus.port));
     let name = named.map_or_else(|| session.port_name(Purpose::Read), Ok)?;
-    if let PortName::ModbusTcp(_) = name {
-        return Err(Error::invalid("a Modbus TCP gateway passes on no other master's traffic")
-            .with_help("use a serial port or rtu-tcp://."));
-    }
-    session.port(name, direction, devices, true)
+    session.port(name, direction, devices, Access::Listen)
 }
 
 async fn listen(
-    args: &Args,
     session: &Session,
-    port: Port,
-    settings: LineSettings,
+    mut source: Source,
     conversation: &mut Conversation,
-    printer: &mut Printer,
+    printer: &mut Printer<'_>,
 ) -> Result<()> {
-    if let Some(path) = &args.save {
-        file::check_writable(path, Kind::Capture, file::Existing::replace_if(args.force))?;
+    let (tap, stop) = (overhear::open(&mut source, true).await?, session.signals.take_over()?);
+    let (started, args) = (Instant::now(), printer.args);
+    printer.begin(Timestamp::now(), source.settings)?;
+    if args.summary && args.duration.is_none() && args.count.is_none() {
+        console::note("listening; Ctrl-C shows the summary");
     }
-    let mut held = session.hold(&port, settings).await?;
-    let (line, stop) = (&mut held.0, session.signals.take_over()?);
-    let started = Instant::now();
-    printer.began = Timestamp::now();
-    let mut recorder = args
-        .save
-        .as_deref()
-        .map(|path| Recorder::create(path, printer.began, settings))
-        .transpose()?;
-    let mut chunk = [0; 1024];
+    let mut ear = Ear::new(tap, started);
     while args.duration.is_none_or(|limit| started.elapsed() < limit.0) {
-        let count = tokio::select! {
+        let heard = tokio::select! {
             biased;
             () = stop.requested() => break,
-            count = line.receive(&mut chunk, Deadline::Loose(Instant::now() + sniff::QUIET)) => count?,
+            heard = ear.hear(conversation, None) => heard?,
         };
-        // As fine as a capture keeps it, so that a replay says the same.
-        let now = Duration::from_micros(started.elapsed().as_micros() as u64);
-        let seen = if count == 0 {
-            conversation.tick(now)
-        } else {
-            recorder.iter_mut().try_for_each(|recorder| recorder.add(now, &chunk[..count]))?;
-            conversation.hear(&chunk[..count], now)
-        };
-        if !printer.show(seen)? {
+        if let Some((recorder, (at, bytes))) = printer.recorder.as_mut().zip(ear.last_chunk()) {
+            recorder.add(at, bytes)?;
+        }
+        if !printer.show(heard)? {
             break;
         }
     }
@@ -241,7 +251,7 @@ async fn listen(
 }
 
 fn replay(capture: Replay, conversation: &mut Conversation, printer: &mut Printer) -> Result<()> {
-    printer.began = capture.began;
+    printer.begin(capture.began, capture.line)?;
     for chunk in capture.chunks() {
         let (at, bytes) = chunk?;
         if !printer.show(conversation.hear(&bytes, at))? {

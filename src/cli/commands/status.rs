@@ -6,6 +6,7 @@ use crate::cli::round::{Round, Site};
 use crate::cli::session::Session;
 use crate::device::{Device, Record};
 use crate::error::Result;
+use crate::listen::Wanted;
 use crate::output::Format;
 use crate::output::view::records::RecordWriter;
 use crate::output::view::{faults, readings};
@@ -40,5 +41,6 @@ pub async fn run(site: Site, session: &Session) -> Result<Exit> {
     let read = async |device: &mut Device, bus: &mut _| {
         device.examine(bus, device.profile.summary()).await
     };
-    round.make(session, read, show).await
+    let wanted = |device: &Device| Wanted::with_faults(&device.profile, device.profile.summary());
+    round.make(session, wanted, read, show).await
 }

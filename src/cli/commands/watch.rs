@@ -17,6 +17,7 @@ use crate::device::change::Stop;
 use crate::error::{Error, ErrorKind, Result};
 use crate::output::view::screen::{Panel, Screen};
 use crate::poll::{Depth, Event};
+use crate::transport::Access;
 
 /// Between two looks at the keyboard, and two frames.
 const FRAME: Duration = Duration::from_millis(80);
@@ -51,7 +52,9 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
                 points.sort_by_key(|&id| !device.profile[id].summary);
             }
             job.points = points;
-            let line = if bus.port.is_gateway() {
+            let line = if bus.access == Access::Listen {
+                format!("{}, listening", bus.port)
+            } else if bus.port.is_gateway() {
                 bus.port.to_string()
             } else {
                 format!("{}, {}", bus.port, device.target.line)

@@ -4,16 +4,16 @@ use super::frames::{cells_of, csv, expected_crc, meaning_of, named_values, objec
 use crate::frame::{self, CrcOrder, Message};
 use crate::output::format::table::Table;
 use crate::output::{Document, Style, Tone};
-use crate::sniff::Observation;
+use crate::sniff::Overheard;
 use crate::text::{self, hex};
 
 /// The frame has at least four bytes.
-pub fn explained(seen: &Observation, style: Style) -> Document<'_> {
+pub fn explained(seen: &Overheard, style: Style) -> Document<'_> {
     let object = || object(seen, true);
     Document::new(move || fields(seen, style), object, move || csv(&object(), seen))
 }
 
-fn fields(seen: &Observation, style: Style) -> String {
+fn fields(seen: &Overheard, style: Style) -> String {
     let bytes = &seen.bytes;
     let mut table = Table::default();
     let mut rest = &bytes[..bytes.len().saturating_sub(2)];

@@ -13,23 +13,34 @@ use crate::scan::Find;
 use crate::text::toml_string;
 use crate::transport::Direction;
 
+const GUESS: &str =
+    "the name is a guess from the registers that the master reads: check the nameplate";
+
+/// A listener takes either order.
 fn needs_crc_order(find: &Find) -> bool {
-    find.order == CrcOrder::Big
-        || find.profile.as_ref().is_some_and(|profile| profile.line.crc_fallback)
+    let may_vary = find.profile.as_ref().is_some_and(|profile| profile.line.crc_fallback);
+    !find.is_heard && (find.order == CrcOrder::Big || may_vary)
 }
 
 fn command(find: &Find, route: Route) -> String {
     let mut command = route.command(find.profile.as_deref(), find.address, find.line);
     command.extend(needs_crc_order(find).then(|| format!(" --crc-order {}", find.order.name())));
     command.extend(find.timeout.map(|timeout| format!(" --timeout {}ms", timeout.as_millis())));
-    command + if find.profile.is_some() { " read" } else { " raw read holding 0" }
+    command
+        + match (find.is_heard, &find.profile) {
+            (true, Some(_)) => " --listen-only status",
+            (true, None) => " --listen-only sniff",
+            (false, Some(_)) => " read",
+            (false, None) => " raw read holding 0",
+        }
 }
 
 pub fn document<'a>(find: &'a Find, route: Route<'a>, style: Style) -> Document<'a> {
     let name = find.profile.as_ref().map(|profile| &profile.name);
     let warning = find
         .crowded
-        .then_some("replies were doubled or garbled: two devices may share this address");
+        .then_some("replies were doubled or garbled: two devices may share this address")
+        .or(name.filter(|_| find.is_heard).map(|_| GUESS));
     let LineSettings { baud, parity, stop_bits } = find.line;
     let table = move || {
         let line = if route.port.is_gateway() { String::new() } else { format!(", {}", find.line) };
@@ -39,7 +50,9 @@ pub fn document<'a>(find: &'a Find, route: Route<'a>, style: Style) -> Document<
             String::new()
         };
         let name = name.map_or("unknown", |name| name);
-        let mut table = style.heading(&format!("{name} at address {}{line}{order}", find.address));
+        let heard = if find.is_heard { ", overheard" } else { "" };
+        let mut table =
+            style.heading(&format!("{name} at address {}{line}{order}{heard}", find.address));
         table.extend(warning.map(|warning| style.paragraph(Tone::Warning, "  ", warning)));
         // Never wrapped, so that it can be pasted.
         table + &format!("  {}\n", command(find, route))
@@ -47,7 +60,7 @@ pub fn document<'a>(find: &'a Find, route: Route<'a>, style: Style) -> Document<
     let object = move || {
         json!({
             "address": find.address, "baud": baud, "parity": parity.name(), "crc_order": find.order.name(), "profile": name,
-            "stop_bits": stop_bits.name().parse::<u8>().ok(), "command": command(find, route), "warning": warning,
+            "stop_bits": stop_bits.name().parse::<u8>().ok(), "command": command(find, route), "warning": warning, "heard": find.is_heard,
         })
     };
     let csv = move || {
@@ -60,6 +73,7 @@ pub fn document<'a>(find: &'a Find, route: Route<'a>, style: Style) -> Document<
             ("profile", Field::maybe(name)),
             ("command", (&command(find, route)).into()),
             ("warning", Field::maybe(warning)),
+            ("heard", Field::trusted(find.is_heard)),
         ])
     };
     Document::new(table, object, csv)
@@ -72,6 +86,7 @@ pub fn site_file(finds: &[Find], route: Route) -> String {
     text.extend(
         (route.direction != Direction::Off).then(|| format!("rs485 = \"{}\"\n", route.direction)),
     );
+    text.extend(finds.iter().any(|find| find.is_heard).then_some("listen_only = true\n"));
     let mut names = HashSet::new();
     for find in finds {
         let mut name = format!(
@@ -93,6 +108,9 @@ pub fn site_file(finds: &[Find], route: Route) -> String {
             format!("name = \"{name}\""),
             format!("profile = {}", toml_string(&handle)),
         ];
+        if find.is_heard && find.profile.is_some() {
+            lines.insert(0, format!("# Note: {GUESS}."));
+        }
         lines.push(format!("address = {}", find.address));
         if !route.port.is_gateway() {
             let LineSettings { baud, parity, stop_bits } = find.line;

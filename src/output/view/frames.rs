@@ -10,7 +10,7 @@ use crate::frame::{self, Address, CrcOrder, Exception, Header, Layouts, Message,
 use crate::output::format::json::{self, Json, Pairs};
 use crate::output::format::rows::{Field, Rows};
 use crate::output::{Document, Stream, Style, Tone};
-use crate::sniff::{Named, Observation};
+use crate::sniff::{Named, Overheard};
 use crate::text::{self, hex};
 
 /// `meaning` says what an exception from an address means.
@@ -50,7 +50,7 @@ pub fn trace_line(
 }
 
 /// The data as registers, bits or bytes, whichever its function carries.
-pub(super) fn cells_of(seen: &Observation) -> Option<Vec<u16>> {
+pub(super) fn cells_of(seen: &Overheard) -> Option<Vec<u16>> {
     let (Message::Write(_, data) | Message::Data(_, data) | Message::Written(_, Some(data))) =
         &seen.message
     else {
@@ -67,7 +67,7 @@ pub(super) fn cells_of(seen: &Observation) -> Option<Vec<u16>> {
     })
 }
 
-pub(super) fn meaning_of(seen: &Observation, exception: Exception) -> String {
+pub(super) fn meaning_of(seen: &Overheard, exception: Exception) -> String {
     seen.named
         .as_ref()
         .and_then(|named| named.refusal.clone())
@@ -87,7 +87,7 @@ pub(super) fn named_values(named: &Named) -> impl Iterator<Item = (&str, String)
 }
 
 /// With `trusting`, the fields of a frame with a bad CRC are given too.
-pub(super) fn object(seen: &Observation, trusting: bool) -> serde_json::Value {
+pub(super) fn object(seen: &Overheard, trusting: bool) -> serde_json::Value {
     let crc = seen.order.map_or("bad", CrcOrder::name);
     let mut object = json!({ "address": seen.bytes.first(), "function": seen.bytes.get(1), "crc": crc, "hex": hex::spaced(&seen.bytes) });
     if seen.order.is_none() && !trusting {
@@ -137,11 +137,11 @@ pub(super) fn object(seen: &Observation, trusting: bool) -> serde_json::Value {
     object
 }
 
-fn milliseconds(duration: Duration) -> f64 {
+pub(super) fn milliseconds(duration: Duration) -> f64 {
     (duration.as_secs_f64() * 1e4).round() / 10.0
 }
 
-pub(super) fn csv(object: &serde_json::Value, seen: &Observation) -> Rows {
+pub(super) fn csv(object: &serde_json::Value, seen: &Overheard) -> Rows {
     const COLUMNS: [&str; 10] = [
         "time",
         "address",
@@ -168,12 +168,7 @@ pub(super) fn csv(object: &serde_json::Value, seen: &Observation) -> Rows {
     csv
 }
 
-pub fn overheard(
-    seen: &Observation,
-    began: Timestamp,
-    stream: &mut Stream,
-    style: Style,
-) -> String {
+pub fn overheard(seen: &Overheard, began: Timestamp, stream: &mut Stream, style: Style) -> String {
     let time = began.checked_add(seen.at).unwrap_or(began);
     let timed = || {
         let mut object = object(seen, false);
@@ -183,7 +178,7 @@ pub fn overheard(
     stream.render(&Document::new(|| log_line(seen, time, style), timed, || csv(&timed(), seen)))
 }
 
-fn log_line(seen: &Observation, time: Timestamp, style: Style) -> String {
+fn log_line(seen: &Overheard, time: Timestamp, style: Style) -> String {
     let clock = super::records::local_time(time, "%H:%M:%S%.3f");
     if seen.order.is_none() {
         let text = format!(

@@ -22,6 +22,7 @@ pub mod registers;
 pub mod report;
 pub mod route;
 pub mod screen;
+pub mod summary;
 pub mod svg;
 pub mod timeline;
 pub mod traffic;

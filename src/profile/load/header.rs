@@ -120,6 +120,7 @@ impl<'a> Loader<'a> {
             unlock: written.unlock.as_ref().map(fixed).transpose()?,
             max_gap: written.max_gap.as_ref().map_or(0, |gap| *gap.get_ref()),
             numbering: written.numbering.unwrap_or(Numbering::Wire),
+            skips_gaps: written.skips_gaps,
             broadcast: written.broadcast,
             check_old_value: written.check_old_value,
         })

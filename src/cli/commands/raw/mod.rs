@@ -19,7 +19,7 @@ use crate::output::view::raw;
 use crate::output::view::route::Subject;
 use crate::profile::{Profile, layouts_of};
 use crate::text::hex;
-use crate::transport::PortName;
+use crate::transport::{Access, PortName};
 use place::Place;
 
 #[derive(clap::Subcommand)]
@@ -83,7 +83,7 @@ async fn link_to_write(
             named.clone().unwrap_or(PortName::Demo),
             session.direction(),
             &[],
-            false,
+            Access::Ask,
         )?;
         return Ok((session.link(port, layouts), named.is_some()));
     }

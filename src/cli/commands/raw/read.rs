@@ -12,6 +12,7 @@ use crate::output::view::registers::RegisterWriter;
 use crate::poll::Depth;
 use crate::site::{Job, SiteBus};
 use crate::text::duration::Period;
+use crate::transport::Access;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -62,6 +63,7 @@ pub async fn run(args: Args, mut devices: Vec<Device>, session: &Session) -> Res
     let bus = SiteBus {
         port: session.port_name(Purpose::Read)?,
         direction: None,
+        access: Access::Ask,
         jobs: devices.into_iter().map(job).collect(),
     };
     let count = if is_poll { args.cycles } else { Some(1) };

@@ -139,6 +139,7 @@ impl Chart {
         archive.episodes(false, |_, episode| {
             let is_inside = match episode.kind {
                 EpisodeKind::Fault => !episode.logged || episode.began.is_some(),
+                _ if episode.point.is_some() => false,
                 _ => episode.until() > extent[0] && episode.first_seen < extent[1],
             };
             for chart in

@@ -67,12 +67,12 @@ impl Timeline {
         let (mut unseen, mut blind) = (Unseen::default(), false);
         archive.episodes(false, |source, mut episode| {
             // The file lags, but an end would have been written at once.
-            if episode.kind != EpisodeKind::NotRecorded && archive.is_ongoing(&episode) {
+            if !episode.is_gap() && archive.is_ongoing(&episode) {
                 let until = archive.unwritten().map(|[_, until]| until);
                 episode.last_seen = until.unwrap_or(Millis::MIN).max(episode.last_seen);
             }
             let unseen = unseen.within(&episode);
-            blind |= episode.kind != EpisodeKind::Fault && !archive.is_outside(&episode);
+            blind |= episode.is_blind() && !archive.is_outside(&episode);
             let is_undated = episode.logged && episode.began.is_none();
             let key = (episode.device, episode.kind, episode.point.clone(), episode.fault.clone());
             let [run, total] = places.entry(key).or_default();

@@ -1,6 +1,6 @@
 //! Episodes that share a row.
 
-use crate::record::{Episode, EpisodeKind, Millis};
+use crate::record::{Episode, Millis};
 
 /// A run of fewer episodes is listed one by one.
 const CHATTER: usize = 3;
@@ -45,7 +45,7 @@ impl Run {
         let ends = |run: &Self| [run.oldest.first_seen, run.newest.until()];
         let is_other_device =
             self.oldest.device != other.oldest.device && !self.also.contains(&other.oldest.device);
-        [self, other].iter().all(|run| run.oldest.kind == EpisodeKind::NotRecorded)
+        [self, other].iter().all(|run| run.oldest.is_gap())
             && is_other_device
             && self.count == other.count
             && ends(self).iter().zip(ends(other)).all(|(own, its)| (own - its).abs() < TOGETHER)

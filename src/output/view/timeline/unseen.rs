@@ -20,7 +20,7 @@ impl Unseen {
         };
         let own = episode.point.clone().map_or(0, |point| overlap(Some(point)));
         let unseen = (overlap(None) + own).min(to - from);
-        if episode.kind != EpisodeKind::Fault {
+        if episode.is_blind() {
             let times = self.times.entry((episode.device, episode.point.clone())).or_default();
             while let Some([_, end]) = times.pop_if(|time| time[0] <= to) {
                 to = to.max(end);

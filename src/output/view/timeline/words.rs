@@ -67,12 +67,16 @@ fn time_of(run: &Run) -> String {
 
 fn extent(archive: &Archive, run: &Run) -> String {
     let (first, last, total) = (&run.oldest, &run.newest, time_of(run));
-    let is_live = last.kind != EpisodeKind::NotRecorded && archive.is_ongoing(last);
+    let is_live = !last.is_gap() && archive.is_ongoing(last);
     let same_day = local(first.first_seen, "%F") == local(last.until(), "%F");
     let until = local(last.until(), if same_day { "%H:%M" } else { "%a %Y-%m-%d %H:%M" });
     let times = counted(run.count, "time", "times");
     let start = if first.began.is_none() { " (its start was not seen)" } else { "" };
     match (first.kind, run.count) {
+        (EpisodeKind::Write, 1) => "acknowledged".into(),
+        (EpisodeKind::Write, count) => {
+            format!("the first of {count} writes until {until}. The last: {}", last.message)
+        }
         (_, 1) if first.logged && first.began.is_none() => {
             "found in its own log, from some time before".into()
         }
@@ -82,7 +86,7 @@ fn extent(archive: &Archive, run: &Run) -> String {
         (_, 1) if first.logged => "from its own log".into(),
         _ if first.logged => format!("{times} in its own log, until {until}"),
         (_, 2..) if is_live => format!("{times}, {total} in all, and still going on"),
-        (_, 2..) if last.open && first.kind == EpisodeKind::NotRecorded => {
+        (_, 2..) if last.open && first.is_gap() => {
             format!("{times} and ever since, {total} in all")
         }
         (_, 2..) if last.open => format!("{times}, {total} in all, and still so when last seen"),
@@ -90,8 +94,8 @@ fn extent(archive: &Archive, run: &Run) -> String {
             format!("{times}, at least {total} in all; the last end was not seen")
         }
         (_, 2..) => format!("{times} until {until}, {total} in all"),
-        (EpisodeKind::NotRecorded, _) if last.ended.is_none() => "ever since".into(),
-        (EpisodeKind::NotRecorded, _) if first.began.is_none() => format!("until {until}"),
+        _ if first.is_gap() && last.ended.is_none() => "ever since".into(),
+        _ if first.is_gap() && first.began.is_none() => format!("until {until}"),
         _ if is_live => format!("for {total}{start}, and still going on"),
         _ if last.open => format!("for at least {total}{start}, and still so when last seen"),
         _ if last.ended.is_none() => format!("for at least {total}{start}; its end was not seen"),
