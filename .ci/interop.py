@@ -1,6 +1,8 @@
-"""rtuctl against other programs: pymodbus, mbpoll, jq, mosquitto, tshark and unshare. .ci/run runs it."""
+"""rtuctl against other programs: pymodbus, mbpoll, Mosquitto, promtool, tshark and unshare. .ci/run runs it."""
 
 import csv
+import getpass
+import http.server
 import json
 import os
 import select
@@ -252,12 +254,86 @@ class InAContainer(Case):
         self.assertIn("cool", run(f"{chiller} read mode --wait 10s"))
 
 
+class Dashboards(Case):
+    POLL = "rtuctl -p demo -d ascon-y39 poll Pr1 --interval 200ms --quiet"
+
+    def broker(self, port: int, settings: str) -> subprocess.Popen[str]:
+        config = self.folder() / "broker.conf"
+        config.write_text(f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n{settings}\n")
+        broker = self.start(f"mosquitto -c {config}")
+        wait_until(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+        return broker
+
+    def test_a_broker_that_restarts_and_a_last_will(self) -> None:
+        port = free_port()
+        first = f"mosquitto_sub -h 127.0.0.1 -p {port} -C 1 -t shop"
+        poll = self.start(f"{self.POLL} --mqtt mqtt://127.0.0.1:{port}/shop --remind 1s")
+        for _ in range(2):
+            broker = self.broker(port, "allow_anonymous true")
+            self.assertEqual(list(json.loads(run(f"{first}/ascon-y39"))["values"]), ["probe_1"])
+            self.assertEqual(json.loads(run(f"{first}/events"))["fault"], "door_open")
+            broker.kill()
+            broker.wait()
+        self.broker(port, "allow_anonymous true")
+        self.assertEqual(run(f"{first}/status"), "online\n")
+        poll.kill()
+        wait_until(lambda: run(f"{first}/status") == "offline\n")
+
+    def test_tls_and_a_login(self) -> None:
+        at, port = self.folder(), free_port()
+        new = "openssl req -x509 -newkey rsa:2048 -nodes -days 2"
+        run(f"{new} -subj /CN=authority -keyout {at}/ca.key -out {at}/ca.pem")
+        own = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+        run(f"{new} -subj /CN=broker {own} -CA {at}/ca.pem -CAkey {at}/ca.key -keyout {at}/key.pem -out {at}/cert.pem")
+        run(f"mosquitto_passwd -c -b {at}/users shop s3cret")
+        self.broker(port, f"certfile {at}/cert.pem\nkeyfile {at}/key.pem\npassword_file {at}/users")
+
+        def said(password: str, flags: str) -> str:
+            line = f"env RTUCTL_MQTT_USERNAME=shop RTUCTL_MQTT_PASSWORD={password} {self.POLL} --count 3 --mqtt mqtts://127.0.0.1:{port} {flags}"
+            return subprocess.run(shlex.split(line), capture_output=True, text=True, timeout=PATIENCE, check=True).stderr
+
+        self.assertIn("is not trusted", said("s3cret", ""))
+        self.assertIn("refused the login", said("wrong", f"--mqtt-ca {at}/ca.pem"))
+        self.assertEqual(said("s3cret", f"--mqtt-ca {at}/ca.pem"), "")
+        status = f"mosquitto_sub -h 127.0.0.1 -p {port} --cafile {at}/ca.pem -u shop -P s3cret -C 1 -t rtuctl/ascon-y39/status"
+        self.assertEqual(run(status), "online\n")
+
+    def test_promtool_takes_every_built_in_device(self) -> None:
+        site = self.folder() / "site.toml"
+        names = [json.loads(line)["name"] for line in run("rtuctl profiles -f json").splitlines()]
+        devices = (f"[[bus.device]]\nname = 'a\"\\ {n}'\nprofile = '{name}'\naddress = {n}\n" for n, name in enumerate(names, 1))
+        site.write_text("[[bus]]\nport = 'demo'\n" + "".join(devices))
+        for command in ("read", "status"):
+            text = run(f"rtuctl --site {site} {command} -f prometheus")
+            lint = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True, text=True)
+            self.assertEqual((lint.returncode, lint.stdout + lint.stderr, text.count("rtuctl_up{")), (0, "", len(names)))
+
+
 class Examples(Case):
-    def test_jq_alert(self) -> None:
-        port = self.simulate("-d ascon-y39 --set Pr1=-12.5")
-        self.assertIn("too warm, -12.5 °C", run(f"examples/jq-alert.sh -15 -p {port} --count 1"))
-        self.assertEqual(run(f"examples/jq-alert.sh -10 -p {port} --count 1"), "")
-        self.assertIn("no reply", run(f"examples/jq-alert.sh -10 -p {port} -a 2 --count 1", code=4))
+    DOOR = "rtuctl -p demo -d ascon-y39 poll --count 1 --quiet --notify"
+
+    def test_notify_mail(self) -> None:
+        mail = self.folder() / "mail"
+        mail.write_text('#!/bin/sh\nprintf "%s\\n" "$@" >"$0.sent"; cat >>"$0.sent"\n')
+        mail.chmod(0o755)
+        run(f"env PATH={mail.parent}:{os.environ['PATH']} NOTIFY_TO=owner@example.com {self.DOOR} examples/notify-mail.sh")
+        *_, subject, to, body = mail.with_suffix(".sent").read_text().splitlines()
+        self.assertEqual((to, "Door open" in subject, "Door open" in body), ("owner@example.com", True, True))
+
+    def test_notify_push_is_tried_again(self) -> None:
+        posted: list[str] = []
+
+        class Service(http.server.BaseHTTPRequestHandler):
+            def do_POST(self) -> None:
+                posted.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+                self.send_response(503 if len(posted) == 1 else 204)
+                self.end_headers()
+
+        server = self.enterContext(http.server.HTTPServer(("127.0.0.1", 0), Service))
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        self.addCleanup(server.shutdown)
+        run(f"env no_proxy=127.0.0.1 NOTIFY_URL=http://127.0.0.1:{server.server_port}/shop {self.DOOR} examples/notify-push.sh")
+        self.assertEqual(["Door open" in text for text in posted], [True, True])
 
     def test_csv_log(self) -> None:
         log = self.folder() / "pump.csv"
@@ -281,14 +357,6 @@ class Examples(Case):
     def test_cron_check(self) -> None:
         self.assertEqual(run("examples/cron-check.sh -p demo -d easystart"), "")
         self.assertIn("Door open", run("examples/cron-check.sh -p demo -d ascon-y39", code=7))
-
-    def test_mqtt(self) -> None:
-        broker = f"-h 127.0.0.1 -p {(port := free_port())}"
-        self.start(f"mosquitto -p {port}")
-        wait_until(lambda: succeeds(f"mosquitto_pub {broker} -t ready -n"))
-        self.start(f"examples/mqtt.sh examples/site.toml {broker} -t sites/harbour")
-        records = [json.loads(line) for line in run(f"mosquitto_sub {broker} -t sites/# -C 8").splitlines()]
-        self.assertIn(70, [record["values"].get("capacity") for record in records])
 
     def test_library(self) -> None:
         self.assertIn("set_point  -20.0 °C", run("read_freezer"))

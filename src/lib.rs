@@ -37,6 +37,10 @@ mod import;
 mod listen;
 #[cfg(feature = "cli")]
 mod monitor;
+#[cfg(feature = "mqtt")]
+mod mqtt;
+#[cfg(feature = "cli")]
+mod notify;
 #[cfg(feature = "cli")]
 mod output;
 #[cfg(feature = "cli")]

@@ -16,6 +16,8 @@ mod measure;
 #[cfg(target_os = "linux")]
 mod polls;
 #[cfg(target_os = "linux")]
+mod publishing;
+#[cfg(target_os = "linux")]
 mod recordings;
 #[cfg(target_os = "linux")]
 mod scans;
@@ -31,13 +33,14 @@ fn main() -> std::io::Result<()> {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     type Part = fn() -> std::io::Result<()>;
-    let parts: [(&str, Part); 14] = [
+    let parts: [(&str, Part); 15] = [
         ("floor", speed::floor),
         ("serve", serving::serve),
         ("site", site::site),
         ("listen", listening::saturated),
         ("process", speed::process),
         ("idle", polls::idle),
+        ("mqtt", publishing::mqtt),
         ("scale", polls::scale),
         ("wide", polls::wide),
         ("record", recordings::record),

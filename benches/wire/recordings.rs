@@ -137,8 +137,17 @@ pub fn card() -> io::Result<()> {
 pub fn year() -> io::Result<()> {
     let folder = tempfile::tempdir()?;
     let path = folder.path().join("year.db");
+    let device =
+        |n| format!("[[bus.device]]\nname = 'freezer-{n}'\nprofile = 'ascon-y39'\naddress = {n}\n");
+    let alarm = "[[alarm]]\nname = 'warm'\npoint = 'Pr1'\nabove = -14\nfor = '3m'\nunless = { point = 'state', is = 'defrost' }";
+    let site = folder.path().join("site.toml");
+    std::fs::write(
+        &site,
+        format!("[[bus]]\nport = 'demo'\n{}{alarm}", String::from_iter((1..=10).map(device))),
+    )?;
     timed(&format!(
-        "rtuctl -p demo -d ascon-y39 -a 1-10 poll Pr1 Pr2 Pr3 --count 1 --record {}",
+        "rtuctl --site {} poll Pr1 Pr2 Pr3 --count 1 --record {}",
+        site.display(),
         path.display()
     ))?;
     let run = |sql| {
@@ -162,6 +171,10 @@ pub fn year() -> io::Result<()> {
         ("history", "--since 1d"),
         ("trend", "Pr1 --since 1d"),
         ("trend", "Pr1 -a 1 --every 1d"),
+        (
+            &format!("report {} --history", folder.path().join("month.html").display()),
+            "--since 31d",
+        ),
     ] {
         let runs: io::Result<Vec<_>> = (0..RUNS)
             .map(|_| watched(&format!("rtuctl {command} {} {flags}", path.display())))
@@ -170,7 +183,10 @@ pub fn year() -> io::Result<()> {
             let peak = runs.iter().map(|run| run.1).fold(0.0, f64::max);
             format!("{} s, {peak:.1} MiB", spread(runs.iter().map(|run| run.0).collect(), 3))
         };
-        show(&format!("{command} {flags}"), runs.map(figures));
+        show(
+            &format!("{} {flags}", command.split(' ').next().unwrap_or_default()),
+            runs.map(figures),
+        );
     }
     Ok(())
 }

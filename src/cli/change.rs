@@ -21,7 +21,7 @@ pub struct Consent {
     yes: bool,
     /// Read and check, print the frames that would be sent, and write nothing
     #[arg(long)]
-    dry_run: bool,
+    pub dry_run: bool,
 }
 
 impl Consent {
@@ -31,7 +31,7 @@ impl Consent {
         }
         if !io::stdin().is_terminal() {
             return Err(Error::invalid(
-                "this changes the device, and there is no terminal to ask on",
+                "this needs your consent, and there is no terminal to ask on",
             )
             .with_help("see the changes with --dry-run, then add --yes."));
         }
@@ -41,6 +41,16 @@ impl Consent {
 
 pub fn without_asking(dry_run: bool) -> Mode {
     if dry_run { Mode::DryRun } else { Mode::Unattended }
+}
+
+pub async fn insist_on_yes(session: &Session, question: &str) -> Result<()> {
+    let agreed = tokio::select! {
+        agreed = console::ask(question) => agreed,
+        () = session.signals.stop.requested() => false,
+    };
+    agreed
+        .then_some(())
+        .ok_or_else(|| Error::new(ErrorKind::Other, "cancelled; none of that was written"))
 }
 
 pub struct Change<'a> {
@@ -68,7 +78,7 @@ impl<'a> Change<'a> {
         }
     }
 
-    async fn plan(&mut self) -> Result<Plan> {
+    pub async fn plan(&mut self) -> Result<Plan> {
         if let Goal::Move { .. } = self.goal {
             self.device = self.named.clone();
         }
@@ -90,13 +100,7 @@ impl<'a> Change<'a> {
                 .render(Format::Table);
             let question = table + "Write this to the device?";
             self.link.bus.release();
-            let agreed = tokio::select! {
-                agreed = console::ask(&question) => agreed,
-                () = self.session.signals.stop.requested() => false,
-            };
-            if !agreed {
-                return Err(Error::new(ErrorKind::Other, "cancelled; none of that was written"));
-            }
+            insist_on_yes(self.session, &question).await?;
             // The answer may have taken a while, and the panel is within anyone's reach.
             let shown = std::mem::replace(&mut plan, self.plan().await?);
             if plan.looks_like(&shown) && self.device.place() == place {
@@ -107,7 +111,7 @@ impl<'a> Change<'a> {
         }
     }
 
-    fn tell_of(&self, plan: &Plan) {
+    pub fn tell_of(&self, plan: &Plan) {
         let ((asked, asked_line), (found, line)) = (self.named.place(), self.device.place());
         if (asked, asked_line) != (found, line) {
             console::note(&format!(
@@ -158,6 +162,12 @@ impl<'a> Change<'a> {
     /// Shows `document`, then what the profile has to say about the points that were written.
     pub fn conclude(&self, document: &Document, report: &Report) -> Result<Exit> {
         let shown = self.session.show_or_tell(document);
+        self.tell_notes(report);
+        // The device's failure outranks one of the output.
+        Exit::unless(report.failure.clone().or(shown.err()))
+    }
+
+    pub fn tell_notes(&self, report: &Report) {
         let written = report
             .steps
             .iter()
@@ -170,7 +180,5 @@ impl<'a> Change<'a> {
             written.filter_map(|step| note(step.intent.as_set()?)).collect();
         notes.dedup();
         notes.into_iter().for_each(|note| console::note(note));
-        // The device's failure outranks one of the output.
-        Exit::unless(report.failure.clone().or(shown.err()))
     }
 }

@@ -2,6 +2,7 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::exit::Exit;
@@ -13,6 +14,17 @@ use crate::text::printable;
 static STDOUT: OnceLock<Spool> = OnceLock::new();
 static LAST_WAIT: OnceLock<Duration> = OnceLock::new();
 static STDERR: OnceLock<Spool> = OnceLock::new();
+
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
+
+/// From now on only warnings, errors and questions are shown.
+pub fn set_quiet(is_quiet: bool) {
+    IS_QUIET.store(is_quiet, Ordering::Relaxed);
+}
+
+pub fn is_quiet() -> bool {
+    IS_QUIET.load(Ordering::Relaxed)
+}
 
 pub fn is_dumb() -> bool {
     std::env::var_os("TERM").is_some_and(|name| name == "dumb")
@@ -53,6 +65,9 @@ pub fn stderr_style() -> Style {
 }
 
 fn write_out(text: &str) -> io::Result<()> {
+    if is_quiet() {
+        return Ok(());
+    }
     let mut stdout = io::stdout().lock();
     stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush())
 }
@@ -126,8 +141,15 @@ fn labelled(tone: Tone, label: &str, text: &str) -> String {
     format!("{} {}\n", stderr_style().paint(tone, label), printable(text))
 }
 
+/// As `tell`, for what `--quiet` leaves out.
+pub fn remark(text: &str) {
+    if !is_quiet() {
+        tell(text);
+    }
+}
+
 pub fn note(text: &str) {
-    tell(&labelled(Tone::Heading, "note:", text));
+    remark(&labelled(Tone::Heading, "note:", text));
 }
 
 pub fn warn(text: &str) {

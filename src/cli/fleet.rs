@@ -1,24 +1,24 @@
 //! The buses that `poll` and `watch` run, from the flags or from a site file.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 
-use super::session::{Purpose, Session};
+use super::resolve::Wants;
+use super::session::Session;
 use super::{console, overhear, progress};
 use crate::bus::Monitor;
-use crate::device::{Device, Overrides};
+use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::listen::Listener;
 use crate::output::view::traffic::{self, DeviceCounts};
 use crate::poll::{Depth, Event, Poller};
 use crate::profile::layouts_of;
-use crate::site::{self, Flags, Job, SiteBus};
+use crate::site::SiteBus;
 use crate::text::duration::Period;
-use crate::transport::{Access, PortName};
+use crate::transport::Access;
 
 /// Records that may wait for a slow reader before the polling waits too.
 const BACKLOG: usize = 8;
@@ -28,7 +28,7 @@ pub const LAST_CALL: Duration = Duration::from_millis(500);
 #[derive(clap::Args)]
 pub struct Targets {
     /// Names, the manual's names, groups or globs [default: the live values]
-    #[arg(value_name = "POINT", conflicts_with = "site")]
+    #[arg(value_name = "POINT")]
     pub points: Vec<String>,
     /// Read the settings too
     #[arg(long)]
@@ -36,60 +36,16 @@ pub struct Targets {
     /// From the start of one cycle to the next; 0s is as fast as the line allows [default: 1s]
     #[arg(long, value_name = "DURATION")]
     interval: Option<Period>,
-    /// A TOML file of buses and devices
-    #[arg(long, value_name = "FILE")]
-    pub site: Option<PathBuf>,
 }
 
 impl Targets {
     /// Checks everything, and opens nothing.
     pub fn buses(&self, session: &Session) -> Result<Vec<SiteBus>> {
         let interval = self.interval.map(|period| period.0);
-        if let Some(path) = &self.site {
-            let (overrides, port) = (session.overrides(), session.flags.port.clone());
-            return read_site(
-                path,
-                session,
-                Flags { overrides, interval, all: self.all, port, ..Flags::default() },
-            );
-        }
-        let profile = session.profile()?;
-        let points = profile.select(&self.points, self.all)?;
-        let job = |device| Job {
-            device,
-            points: points.clone(),
-            interval: interval.unwrap_or(profile.line.interval),
-        };
-        let jobs = session.devices(&profile)?.into_iter().map(job).collect();
-        Ok(vec![SiteBus {
-            port: session.port_name(Purpose::Read)?,
-            direction: None,
-            access: session.access(),
-            jobs,
-        }])
+        let wants =
+            Wants { points: Some(&self.points), all: self.all, interval, ..Wants::default() };
+        session.groups(&wants)?.into_iter().map(|group| group.into_bus(session)).collect()
     }
-}
-
-/// For a command that works on one line: the site's only bus, or the one that `-p` names.
-pub fn one_bus(path: &std::path::Path, session: &Session, overrides: Overrides) -> Result<SiteBus> {
-    let mut buses = read_site(path, session, Flags { overrides, ..Flags::default() })?;
-    if buses.len() > 1 {
-        buses.retain(|bus| {
-            Some(bus.port.canonical()) == session.flags.port.as_ref().map(PortName::canonical)
-        });
-    }
-    buses.pop().ok_or_else(|| {
-        Error::invalid("this site has several buses")
-            .with_help("add -p with the port of one of them.")
-    })
-}
-
-pub fn read_site(path: &std::path::Path, session: &Session, flags: Flags) -> Result<Vec<SiteBus>> {
-    if session.flags.device.is_some() || session.flags.address.is_some() {
-        return Err(Error::invalid("a site file names its own devices")
-            .with_help("leave out --device and --address."));
-    }
-    site::read(path, &Flags { listen_only: session.flags.listen_only, ..flags })
 }
 
 pub struct Fleet {
@@ -183,7 +139,7 @@ impl Fleet {
                 counts: monitor.counts_of(target),
             }))
         };
-        console::tell(&traffic::table(
+        console::remark(&traffic::table(
             &Vec::from_iter(self.buses.iter().flat_map(of_bus)),
             console::stderr_style(),
         ));

@@ -7,15 +7,22 @@ use super::{console, progress};
 use crate::bus::{Bus, Monitor};
 use crate::device::Device;
 use crate::error::{Error, ErrorKind, Result};
+use crate::output::view::route::Route;
+use crate::transport::Direction;
 
 /// An open bus, and the monitor that counts its traffic.
 pub struct Link {
     pub bus: Bus,
     pub monitor: Arc<Monitor>,
     pub spinner: bool,
+    pub direction: Direction,
 }
 
 impl Link {
+    pub fn route(&self) -> Route<'_> {
+        Route { port: self.bus.port(), direction: self.direction }
+    }
+
     /// Runs `work` on the bus, showing progress if it takes a while.
     pub async fn with<T>(&mut self, doing: &str, work: impl AsyncFnOnce(&mut Bus) -> T) -> T {
         progress::spin(self.spinner, doing, &self.monitor, work(&mut self.bus)).await

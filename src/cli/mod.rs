@@ -1,5 +1,6 @@
 //! The command line: `commands/` has the commands, and the rest is what they share.
 
+mod batch;
 mod buffered;
 mod change;
 mod commands;
@@ -13,7 +14,10 @@ mod options;
 mod overhear;
 mod polling;
 mod progress;
+#[cfg(feature = "mqtt")]
+mod publishing;
 mod recording;
+mod resolve;
 mod round;
 mod session;
 mod signals;
@@ -44,13 +48,16 @@ pub fn run_command_line() -> ExitCode {
 
 fn run() -> Result<Exit> {
     let matches = slips::parse_arguments()?;
-    let Cli { common, command } =
+    let Cli { mut common, command } =
         Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()
         .map_err(|cause| Error::new(ErrorKind::Other, format!("cannot start: {cause}")))?;
-    let session = Session::new(common, matches.subcommand_name().unwrap_or_default().to_owned());
+    let name = matches.subcommand_name().unwrap_or_default();
+    common.take_environment(name)?;
+    console::set_quiet(common.quiet);
+    let session = Session::new(common, name.to_owned());
     let ended = runtime.block_on(async {
         tokio::select! {
             biased;

@@ -52,13 +52,19 @@ pub struct Common {
     /// A profile's name or path; `rtuctl profiles` lists them [env: RTUCTL_DEVICE]
     #[arg(short, long, global = true, value_name = "PROFILE")]
     pub device: Option<String>,
-    /// 1 to 255, decimal or 0x hex. Commands that only read take lists such as 1,3,7-9
+    /// A TOML file of buses, named devices and alarms [env: RTUCTL_SITE]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub site: Option<std::path::PathBuf>,
+    /// Devices of the site or of a recording: a name, a glob, or a list with commas
+    #[arg(short, long, global = true, value_name = "DEVICE")]
+    pub name: Vec<String>,
+    /// 1 to 255, decimal or 0x hex, or a list such as 1,3,7-9 [env: RTUCTL_ADDRESS]
     #[arg(short, long, global = true)]
     pub address: Option<AddressList>,
-    /// Baud rate; auto finds it and the parity by listening [default: the profile's, or 9600]
+    /// Baud rate; auto finds it and the parity by listening [default: the profile's, or 9600] [env: RTUCTL_BAUD]
     #[arg(short, long, global = true)]
     pub baud: Option<BaudChoice>,
-    /// [default: the profile's, or none]
+    /// [default: the profile's, or none] [env: RTUCTL_PARITY]
     #[arg(long, global = true, value_parser = words!(Parity))]
     pub parity: Option<Parity>,
     /// [default: the profile's, or 1]
@@ -97,9 +103,66 @@ pub struct Common {
     /// [default: table]
     #[arg(short, long, global = true, value_parser = words!(Format))]
     pub format: Option<Format>,
+    /// Print no records, tables or notes. Warnings, errors and the exit code stay
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
     /// Show every frame on stderr, timed, in hex and decoded
     #[arg(long, global = true)]
     pub trace: bool,
+}
+
+pub fn environment(name: &str) -> Option<String> {
+    std::env::var(name).ok().filter(|value| !value.trim().is_empty())
+}
+
+fn fill<T: std::str::FromStr<Err = crate::Error>>(
+    flag: &mut Option<T>,
+    variable: &str,
+) -> Result<(), crate::Error> {
+    if flag.is_none() {
+        *flag = environment(variable)
+            .map(|value| value.trim().parse())
+            .transpose()
+            .map_err(|error: crate::Error| error.within(variable))?;
+    }
+    Ok(())
+}
+
+impl Common {
+    /// Fills in what the variables say of the device, as far as `command` talks to one.
+    pub fn take_environment(&mut self, command: &str) -> Result<(), crate::Error> {
+        if [
+            "scan",
+            "simulate",
+            "decode",
+            "history",
+            "trend",
+            "ports",
+            "profiles",
+            "completions",
+            "man",
+        ]
+        .contains(&command)
+        {
+            return Ok(());
+        }
+        // These need no profile, so a port alone says which line is meant.
+        let needs_only_port =
+            ["raw", "sniff", "serve", "explore"].contains(&command) && self.name.is_empty();
+        if self.site.is_none()
+            && self.device.is_none()
+            && self.address.is_none()
+            && !(needs_only_port && self.port.is_some())
+        {
+            self.site = environment("RTUCTL_SITE").map(Into::into);
+        }
+        if self.site.is_none() {
+            fill(&mut self.address, "RTUCTL_ADDRESS")?;
+            fill(&mut self.baud, "RTUCTL_BAUD")?;
+            fill(&mut self.parity, "RTUCTL_PARITY")?;
+        }
+        Ok(())
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -40,7 +40,7 @@ pub async fn print_records(
         printed = &mut printed => match printed.map_err(|_| Error::new(ErrorKind::Other, "the output stopped"))?? {
             Printed::ReaderLeft => {
                 if is_recording {
-                    console::warn("the output was closed, so the recording stops here. To record without printing, add > /dev/null");
+                    console::warn("the output was closed, so the recording stops here, and so do the alarms. To poll without printing, add --quiet");
                 }
                 return Ok(None);
             }

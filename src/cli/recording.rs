@@ -17,15 +17,17 @@ pub struct Part {
     /// Up to this time; a bare date includes its day
     #[arg(long, value_name = "WHEN")]
     until: Option<Moment>,
-    /// Only this device, by its name in the site file; -a and -d narrow too
-    #[arg(long, value_name = "DEVICE")]
-    name: Vec<String>,
+    /// One calendar month, such as 2026-11
+    #[arg(long, value_name = "YYYY-MM", value_parser = Moment::month, conflicts_with_all = ["since", "until"])]
+    month: Option<Moment>,
 }
 
 impl Part {
     pub fn open(&self, file: &Path, session: &Session) -> Result<Archive> {
-        let (since, until) =
-            (self.since.map(|since| since.start), self.until.map(|until| until.end));
+        let (since, until) = (
+            self.since.or(self.month).map(|since| since.start),
+            self.until.or(self.month).map(|until| until.end),
+        );
         if since.zip(until).is_some_and(|(since, until)| since >= until) {
             return Err(Error::invalid("--since is not before --until"));
         }
@@ -39,7 +41,7 @@ impl Part {
         };
         let addresses = session.flags.address.as_ref().map(|list| &list.0[..]).unwrap_or_default();
         archive.narrow(
-            &self.name,
+            &session.flags.name,
             addresses,
             session.flags.device.as_ref().map(named).as_deref(),
         )?;

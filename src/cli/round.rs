@@ -1,72 +1,49 @@
-//! One visit to each device that the flags or a site file name.
-
-use std::path::PathBuf;
+//! One look at each device that the flags or a site file name.
 
 use super::exit::Exit;
-use super::fleet::read_site;
+use super::resolve::{Group, Wants};
 use super::session::{Purpose, Session};
 use super::{console, overhear};
 use crate::bus::Bus;
 use crate::device::{Device, Record};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::listen::Wanted;
-use crate::profile::layouts_of;
-use crate::site::Flags;
-use crate::transport::{Access, Direction, PortName};
-
-#[derive(clap::Args)]
-pub struct Site {
-    /// Look at every device in a TOML file of buses and devices
-    #[arg(long, value_name = "FILE")]
-    site: Option<PathBuf>,
-}
+use crate::profile::{PointId, layouts_of};
+use crate::site::Job;
+use crate::transport::Access;
 
 pub struct Round {
-    /// A port that is not named yet is looked for only once all else has been checked.
-    buses: Vec<(Option<PortName>, Direction, Access, Vec<Device>)>,
+    groups: Vec<Group>,
     /// Whether each result must say which device it is about.
     pub several: bool,
 }
 
 impl Round {
     /// Opens nothing.
-    pub fn new(site: &Site, session: &Session) -> Result<Self> {
-        let Some(path) = &site.site else { return Self::of_flags(session) };
-        let flags = Flags {
-            overrides: session.overrides(),
-            port: session.flags.port.clone(),
-            ..Flags::default()
-        };
-        let buses = read_site(path, session, flags)?.into_iter();
-        let buses = buses.map(|bus| {
-            (
-                Some(bus.port.clone()),
-                session.direction_over(bus.direction),
-                bus.access,
-                bus.devices(),
-            )
-        });
-        Ok(Self { buses: buses.collect(), several: true })
-    }
-
-    pub fn of_flags(session: &Session) -> Result<Self> {
-        let devices = session.devices(&session.profile()?)?;
+    pub fn new(session: &Session, wants: &Wants) -> Result<Self> {
+        let groups = session.groups(wants)?;
         Ok(Self {
-            several: devices.len() > 1,
-            buses: vec![(None, session.direction(), session.access(), devices)],
+            several: session.flags.site.is_some()
+                || groups.iter().any(|group| group.jobs.len() > 1),
+            groups,
         })
     }
 
+    pub fn jobs(&self) -> impl Iterator<Item = &Job> + Clone {
+        self.groups.iter().flat_map(|group| &group.jobs)
+    }
+
     pub fn devices(&self) -> impl Iterator<Item = &Device> + Clone {
-        self.buses.iter().flat_map(|(.., devices)| devices)
+        self.jobs().map(|job| &job.device)
     }
 
     /// The devices that are only listened to.
     pub fn overheard(&self) -> impl Iterator<Item = &Device> {
-        self.buses
+        self.groups
             .iter()
-            .filter(|(_, _, access, _)| *access == Access::Listen)
-            .flat_map(|(.., devices)| devices)
+            .filter(|group| group.way.access == Access::Listen)
+            .flat_map(|group| &group.jobs)
+            .map(|job| &job.device)
     }
 
     /// Prints what `show` makes of each device's record, which comes from `read`, or from listening
@@ -74,37 +51,47 @@ impl Round {
     pub async fn make(
         self,
         session: &Session,
-        wanted: impl Fn(&Device) -> Wanted,
-        read: impl AsyncFn(&mut Device, &mut Bus) -> Record,
-        mut show: impl FnMut(&Device, &Record) -> String,
+        wanted: impl Fn(&Job) -> Wanted,
+        read: impl AsyncFn(&mut Device, &mut Bus, &[PointId]) -> Record,
+        mut show: impl FnMut(&Job, &Record) -> String,
     ) -> Result<Exit> {
         let mut exit = Exit::Done;
-        for (named, direction, access, mut devices) in self.buses {
-            let name = named.clone().map_or_else(|| session.port_name(Purpose::Read), Ok)?;
-            if access == Access::Listen {
-                let source = overhear::source_of(session, name, direction, &devices)?;
-                let members =
-                    devices.iter().map(|device| (device.clone(), wanted(device))).collect();
+        let report = |error: &Error, device: &Device| match session.flags.site {
+            Some(_) if error.kind() != ErrorKind::Port => {
+                console::report(&error.clone().within(&device.name))
+            }
+            _ => console::report(error),
+        };
+        for Group { way, mut jobs } in self.groups {
+            let (name, is_site) = (way.port(session, Purpose::Read)?, way.named.is_some());
+            let devices = Vec::from_iter(jobs.iter().map(|job| job.device.clone()));
+            if way.access == Access::Listen {
+                let source = overhear::source_of(session, name, way.direction, &devices)?;
+                let members = jobs.iter().map(|job| (job.device.clone(), wanted(job))).collect();
                 let records = match overhear::records(source, members).await {
-                    Err(error) if named.is_some() => {
-                        let failed =
-                            |device: Device| (device.clone(), device.record(Err(error.clone())));
-                        devices.into_iter().map(failed).collect()
-                    }
+                    Err(error) if is_site => devices
+                        .iter()
+                        .map(|device| (device.clone(), device.record(Err(error.clone()))))
+                        .collect(),
                     records => records?,
                 };
-                for (device, record) in &records {
-                    console::print(&show(device, record))?;
-                    exit = record.readings.as_ref().err().map_or(exit, console::report);
+                for (job, (_, record)) in jobs.iter().zip(&records) {
+                    console::print(&show(job, record))?;
+                    exit = record
+                        .readings
+                        .as_ref()
+                        .err()
+                        .map_or(exit, |error| report(error, &job.device));
                 }
                 continue;
             }
             let layouts = layouts_of(devices.iter().map(|device| &*device.profile));
-            let mut link = session.link(session.port(name, direction, &devices, access)?, layouts);
+            let mut link =
+                session.link(session.port(name, way.direction, &devices, way.access)?, layouts);
             session.signals.listen()?;
             let mut lost: Option<Error> = None;
-            for (index, device) in devices.iter_mut().enumerate() {
-                let reported = lost.is_some();
+            for (index, job) in jobs.iter_mut().enumerate() {
+                let (reported, Job { device, points, .. }) = (lost.is_some(), &mut *job);
                 if index == 0 {
                     lost = link
                         .with("connecting", async |bus| bus.open(&device.target).await)
@@ -113,16 +100,21 @@ impl Round {
                         .map(Into::into);
                 }
                 let record = match &lost {
-                    Some(error) if named.is_none() && index == 0 => return Err(error.clone()),
-                    Some(_) if named.is_none() => break,
+                    Some(error) if !is_site && index == 0 => return Err(error.clone()),
+                    Some(_) if !is_site => break,
                     Some(error) => device.record(Err(error.clone())),
-                    None => link.on(device, "reading", &read).await,
+                    None => {
+                        link.on(device, "reading", async |device, bus| {
+                            read(device, bus, points).await
+                        })
+                        .await
+                    }
                 };
                 let failure = record.readings.as_ref().err().or(record.failure.as_ref());
-                lost = failure.filter(|error| error.kind() == crate::ErrorKind::Port).cloned();
-                let reader_is_there = link.print(&show(device, &record)).await?;
+                lost = failure.filter(|error| error.kind() == ErrorKind::Port).cloned();
+                let reader_is_there = link.print(&show(job, &record)).await?;
                 if let Some(error) = failure.filter(|_| !reported) {
-                    exit = console::report(error);
+                    exit = report(error, &job.device);
                 }
                 if !reader_is_there {
                     return Ok(exit);

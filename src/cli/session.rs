@@ -5,7 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::link::Link;
-use super::options::{BaudChoice, Common};
+use super::options::{BaudChoice, Common, environment};
+use super::resolve::Destination;
 use super::signals::Signals;
 use super::trace::Tracer;
 use super::{console, progress};
@@ -14,7 +15,6 @@ use crate::catalog;
 use crate::device::{Device, Overrides};
 use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{Address, Layouts, LineSettings};
-use crate::output::view::route::Route;
 use crate::output::{Document, Format};
 use crate::profile::{Profile, layouts_of};
 use crate::sim::{self, Demo};
@@ -36,10 +36,6 @@ pub struct Session {
     tracer: Tracer,
     /// No port was named, and the only adapter was taken.
     port_is_picked: Cell<bool>,
-}
-
-fn environment(name: &str) -> Option<String> {
-    std::env::var(name).ok().filter(|value| !value.trim().is_empty())
 }
 
 impl Session {
@@ -78,10 +74,6 @@ impl Session {
         printed.map(drop)
     }
 
-    pub fn route<'a>(&self, link: &'a Link) -> Route<'a> {
-        Route { port: link.bus.port(), direction: self.direction() }
-    }
-
     pub fn overrides(&self) -> Overrides {
         let flags = &self.flags;
         Overrides {
@@ -106,7 +98,7 @@ impl Session {
         self.profile_if_named()?.ok_or_else(|| {
             let names = list(catalog::listings().into_iter().map(|listing| listing.name));
             Error::invalid("no device is named").with_help(format!(
-                "add -d with one of: {names}. `rtuctl scan` finds out what is on the line. For any other device, `rtuctl raw` reads and writes registers, and `rtuctl profiles import` makes a profile from a register list."
+                "add -d with one of: {names}; or --site with a site file. `rtuctl scan` finds out what is on the line. For any other device, `rtuctl raw` reads and writes registers, and `rtuctl profiles import` makes a profile from a register list."
             ))
         })
     }
@@ -120,12 +112,8 @@ impl Session {
             }
             Some(&[address]) => Ok(Some(address)),
             Some(_) => Err(Error::invalid("this command takes one address")
-                .with_help("read, status, faults, poll, watch and raw read take lists.")),
+                .with_help("read, status, faults, poll, watch, write, run, backup, diff and raw read take lists.")),
         }
-    }
-
-    pub fn device(&self) -> Result<Device> {
-        Device::new(self.profile()?, self.address(false)?, &self.overrides())
     }
 
     /// One for each address given, or one at the profile's.
@@ -220,37 +208,38 @@ impl Session {
             bus: Bus::new(port, second_master, Arc::clone(&monitor)),
             monitor,
             spinner: !self.flags.trace,
+            direction: self.direction(),
         }
     }
 
-    /// The demo port plays `played`.
-    pub async fn open_at(
+    pub async fn open(&self, purpose: Purpose, to: &Destination) -> Result<Link> {
+        self.open_with(purpose, to, layouts_of([&*to.device.profile])).await
+    }
+
+    pub async fn open_with(
         &self,
         purpose: Purpose,
-        device: &Device,
-        played: &[Device],
+        Destination { way, device }: &Destination,
         layouts: Layouts,
     ) -> Result<Link> {
+        let name = way.port(self, purpose)?;
+        if way.access == Access::Listen {
+            return Err(Error::invalid(format!(
+                "{} must send, and the site file has `listen_only = true` for {name}",
+                self.command
+            )));
+        }
         let mut link = self.link(
-            self.port(self.port_name(purpose)?, self.direction(), played, Access::Ask)?,
+            self.port(name, way.direction, std::slice::from_ref(device), Access::Ask)?,
             layouts,
         );
+        link.direction = way.direction;
         self.signals.listen()?;
         link.with("connecting", async |bus| bus.open(&device.target).await).await?;
         if purpose == Purpose::Write {
             link.with("checking", async |bus| device.look_for_unit_zero(bus).await).await?;
         }
         Ok(link)
-    }
-
-    /// For devices that share a profile and line settings.
-    pub async fn open(&self, purpose: Purpose, devices: &[Device]) -> Result<Link> {
-        let first = devices.first().ok_or_else(|| Error::invalid("no device is named"))?;
-        self.open_at(purpose, first, devices, layouts_of([&*first.profile])).await
-    }
-
-    pub async fn open_for(&self, purpose: Purpose, device: &Device) -> Result<Link> {
-        self.open(purpose, std::slice::from_ref(device)).await
     }
 
     /// Behind Modbus TCP, unit 0 can be a device.

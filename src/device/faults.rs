@@ -89,14 +89,31 @@ pub struct FaultReport {
 }
 
 impl FaultReport {
+    /// An entry of `unread` in words.
+    pub fn doubt((name, reason): &(String, String)) -> String {
+        let verb = if name.starts_with(&super::Alarm::unread_name("")) {
+            "is active"
+        } else {
+            "shows a fault"
+        };
+        format!("Unknown whether {name} {verb}: {reason}")
+    }
+
     pub fn gravest(&self) -> Option<Severity> {
         self.active.iter().map(|fault| fault.severity).min()
     }
 }
 
 impl Device {
-    /// The faults among `readings`, with no history.
+    /// The faults among `readings` and the alarms, as one look can tell them. It has no history.
     pub fn faults_among(&self, readings: &[Reading]) -> FaultReport {
+        let mut report = self.own_faults_among(readings);
+        self.add_alarms(&mut report);
+        report
+    }
+
+    /// Only those that the profile knows.
+    pub fn own_faults_among(&self, readings: &[Reading]) -> FaultReport {
         let (profile, snapshot) = (&self.profile, &self.snapshot);
         let (mut report, mut absent, mut has_any) = (FaultReport::default(), Vec::new(), false);
         let is_unheard = |id| matches!(snapshot.content(id), Err(Reason::NotOverheard(_)));

@@ -1,6 +1,7 @@
 //! A profile on a bus: reading, confirmed writing, history and settings. Prints nothing.
 
 mod advice;
+mod alarm;
 mod backup;
 pub mod change;
 mod faults;
@@ -19,6 +20,7 @@ mod series;
 mod tests;
 
 pub use advice::{explain, other_programs};
+pub use alarm::{Alarm, Bound, Verdict};
 pub use backup::{Backup, Difference};
 pub use faults::{FaultReport, HistoryRecord, LastVisit, NamedValue};
 pub use history::Log;

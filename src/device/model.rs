@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::advice;
+use super::alarm::Alarm;
 use super::overrides::Overrides;
 use crate::bus::{Bus, BusError, Target};
 use crate::error::{Error, Result};
@@ -16,6 +17,8 @@ pub struct Device {
     pub profile: Arc<Profile>,
     pub options: Options,
     pub target: Target,
+    /// Those that a site file gives it.
+    pub alarms: Arc<[Alarm]>,
     pub(super) snapshot: Snapshot,
     /// The CRC order that the user takes it to have, where the order is found by trying.
     presumed_order: Option<CrcOrder>,
@@ -31,6 +34,7 @@ impl Device {
         Ok(Self {
             name: profile.name.as_str().into(),
             options: profile.resolve_options(&overrides.options)?,
+            alarms: Arc::default(),
             snapshot: Snapshot::default(),
             presumed_order: target.crc.guess(),
             target,

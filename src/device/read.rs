@@ -8,6 +8,7 @@ use std::time::Duration;
 use jiff::Timestamp;
 use tokio::time::Instant;
 
+use super::alarm::Alarm;
 use super::faults::FaultReport;
 use super::ignored::Ignored;
 use super::model::Device;
@@ -31,6 +32,7 @@ pub struct Record {
     pub device: Arc<str>,
     pub profile: Arc<Profile>,
     pub address: Address,
+    pub alarms: Arc<[Alarm]>,
     pub readings: Result<Vec<Reading>>,
     /// Why some of the readings have no value, if the device refused or ignored them.
     pub failure: Option<Error>,
@@ -39,6 +41,11 @@ pub struct Record {
 }
 
 impl Record {
+    /// Whether its profile or an alarm can show a fault.
+    pub fn knows_faults(&self) -> bool {
+        self.profile.knows_faults() || !self.alarms.is_empty()
+    }
+
     /// False if no request went to the device, so that its silence says nothing about it.
     pub fn was_asked(&self) -> bool {
         let reason = self.readings.as_ref().err().and_then(Error::reason);
@@ -86,7 +93,8 @@ impl Reader {
         Self::with_context(profile, points, context)
     }
 
-    fn with_context(profile: &Profile, points: Vec<PointId>, context: Vec<PointId>) -> Self {
+    /// `context` is read too, its settings only now and then.
+    pub fn with_context(profile: &Profile, points: Vec<PointId>, context: Vec<PointId>) -> Self {
         let all = [&points[..], &context].concat();
         let always = profile.reached_from(&all, |point| {
             point.number_sources().chain(point.unless).chain(point.confirmed_by)
@@ -252,6 +260,7 @@ impl Device {
             device,
             profile,
             address: self.target.address,
+            alarms: Arc::clone(&self.alarms),
             readings,
             failure,
             faults: None,
@@ -260,7 +269,7 @@ impl Device {
 
     /// A record of `points` and of all the fault points, with the faults among them.
     pub async fn examine(&mut self, bus: &mut Bus, points: Vec<PointId>) -> Record {
-        let mut reader = Reader::for_faults(&self.profile, self.profile.with_fault_points(points));
+        let mut reader = Reader::for_faults(&self.profile, self.with_fault_points(points));
         let readings = reader.read(self, bus, Patience::default()).await;
         let faults = readings.as_ref().ok().map(|readings| self.faults_among(readings).into());
         Record { faults, ..self.record(readings) }

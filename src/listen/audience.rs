@@ -8,13 +8,16 @@ use crate::bus::Monitor;
 use crate::device::{Device, Record};
 use crate::error::{Error, ErrorKind, Reason};
 use crate::frame::Role;
-use crate::profile::{PointId, Profile};
+use crate::profile::PointId;
 use crate::sniff::{Overheard, Rounds};
 use crate::text::{list, shortened};
 use crate::transport::PortName;
 
 /// A master that has sent no request for this long has stopped.
 const MASTER_STOPPED: Duration = Duration::from_secs(5);
+
+/// A master may ask some devices less often than its cycle suggests.
+const LEAST_WAIT_FOR_DEVICE: Duration = Duration::from_secs(6);
 
 /// The points of a device's record.
 #[derive(Debug, Clone)]
@@ -30,9 +33,9 @@ impl Wanted {
     }
 
     /// `points`, and every point that can show a fault.
-    pub fn with_faults(profile: &Profile, points: Vec<PointId>) -> Self {
-        let points = profile.with_fault_points(points);
-        Self { context: Some(profile.fault_context(&points)), points }
+    pub fn with_faults(device: &Device, points: Vec<PointId>) -> Self {
+        let points = device.with_fault_points(points);
+        Self { context: Some(device.profile.fault_context(&points)), points }
     }
 }
 
@@ -111,20 +114,23 @@ impl Audience {
     /// Whether more listening would add nothing to the device's record.
     pub fn is_complete(&self, index: usize) -> bool {
         let Member { memory, needed, .. } = &self.members[index];
-        self.rounds.are_over() || memory.was_ever_asked() && needed.iter().all(|&id| memory.has(id))
+        let is_given_up = self.rounds.are_over()
+            && (memory.was_ever_asked() || self.last_request > Some(LEAST_WAIT_FOR_DEVICE));
+        is_given_up || memory.was_ever_asked() && needed.iter().all(|&id| memory.has(id))
     }
 
     pub fn are_all_complete(&self) -> bool {
         (0..self.members.len()).all(|index| self.is_complete(index))
     }
 
-    /// All that has been heard, for a command that has listened for a short while.
+    /// What is live at `now`, and the reason for each point that is not.
     pub fn record_so_far(&mut self, index: usize, now: Duration) -> Record {
         let Member { device, memory, wanted, needed } = &mut self.members[index];
         if memory.is_silent(now) {
             let error = self.silence(index);
             return self.device(index).record(Err(error));
         }
+        memory.expire(&device.profile, now);
         device.assume(memory.snapshot(device, needed, now));
         let readings = Vec::from_iter(wanted.points.iter().map(|&id| device.reading(id)));
         let faults = wanted.context.as_ref().map(|_| device.faults_among(&readings).into());
@@ -135,8 +141,7 @@ impl Audience {
     pub fn live_record(&mut self, index: usize, now: Duration) -> Record {
         let has_master =
             self.last_request.is_some_and(|at| now.saturating_sub(at) < MASTER_STOPPED);
-        let memory = &mut self.members[index].memory;
-        memory.expire(now);
+        let memory = &self.members[index].memory;
         // A master may try a dead device only now and then.
         if memory.is_being_asked(now) || has_master && memory.is_silent(now) {
             return self.record_so_far(index, now);
@@ -193,7 +198,7 @@ impl Audience {
                 "that says nothing about the device. Check the master, and this adapter's wiring.",
             ),
             Some(_) => (
-                format!("the master on {port} does not ask address {address}"),
+                format!("the master on {port} was not heard to ask address {address}"),
                 "`rtuctl sniff --summary` lists the addresses that it asks.",
             ),
         };
@@ -213,7 +218,7 @@ impl Audience {
         let reads = list(profile.plan(&lacking).iter().map(|block| block.span));
         (!lacking.is_empty()).then(|| {
             format!(
-                "{}: the master does not ask for {names}. It would have to read {reads}.",
+                "{}: the master was not heard to ask for {names}. It would have to read {reads}. If it asks for those seldom, `rtuctl poll` will hear them.",
                 device.name
             )
         })

@@ -18,8 +18,8 @@ use crate::transport::Tap;
 
 /// How often a device with an interval of 0 gets a record while it gives no reply.
 const IDLE_INTERVAL: Duration = Duration::from_secs(1);
-/// With nothing heard of any master for this long, the first records say so.
-const FIRST_WORD_WITHIN: Duration = Duration::from_secs(5);
+/// The first record waits this long for the values that it lacks.
+const FIRST_RECORD_WITHIN: Duration = Duration::from_secs(8);
 /// Two commands that listen would each get half of the bytes, so they take turns of at least this length.
 const SHORTEST_TURN: Duration = Duration::from_secs(3);
 const MOST_WAITING_WRITES: usize = 256;
@@ -58,7 +58,7 @@ impl Listener {
         events: mpsc::Sender<Event>,
     ) -> Self {
         let station = |job: &Job| Station {
-            survey: Survey::new(job.points.len()),
+            survey: Survey::new(job),
             interval: job.interval,
             pace: None,
             due: None,
@@ -69,7 +69,7 @@ impl Listener {
         let stations = jobs.iter().map(station).collect();
         let member = |Job { device, points, .. }| {
             let wanted = if depth.has_faults() {
-                Wanted::with_faults(&device.profile, points)
+                Wanted::with_faults(&device, points)
             } else {
                 Wanted::values(points)
             };
@@ -145,12 +145,13 @@ impl Listener {
     /// Gives the records that are due, or `lost` in their place. `None` once there are no more to give.
     async fn report(&mut self, lost: Option<&Error>) -> Option<()> {
         let now = Instant::now();
-        let patience = if self.has_heard_master {
-            self.source.wait()
-        } else {
-            FIRST_WORD_WITHIN.min(self.source.wait())
-        };
         for index in 0..self.stations.len() {
+            let awaits_its_turn = self.has_heard_master && !self.audience.was_asked(index);
+            let patience = if awaits_its_turn {
+                self.source.wait()
+            } else {
+                FIRST_RECORD_WITHIN.min(self.source.wait())
+            };
             let station = &mut self.stations[index];
             if station.pace.is_none()
                 && (lost.is_some()

@@ -9,14 +9,17 @@ use crate::device::Device;
 use crate::error::Reason;
 use crate::frame::{Exception, Message, Role, Span};
 use crate::monitor::MasterWrite;
-use crate::profile::{PointId, Snapshot};
+use crate::profile::{PointId, Profile, Snapshot};
 use crate::sniff::Overheard;
 
 /// Taken for the master's cycle until any request has come twice.
 const ASSUMED_PERIOD: Duration = Duration::from_secs(5);
 /// A request counts as stopped after two periods and this. Its values last half as long again.
 const GRACE: Duration = Duration::from_secs(1);
-const INTERVALS_KEPT: usize = 8;
+/// Enough to learn the pause of a master that asks in bursts.
+const INTERVALS_KEPT: usize = 64;
+/// A setting holds for at least this long, since masters read those seldom.
+const SETTING_LIFETIME: Duration = Duration::from_secs(600);
 const MOST_REQUESTS: usize = 1024;
 /// One request may have been cut off as the master stopped.
 const UNANSWERED_WHEN_SILENT: u32 = 2;
@@ -175,14 +178,23 @@ impl Memory {
     }
 
     /// Forgets the values that are older than the master's cycle allows.
-    pub fn expire(&mut self, now: Duration) {
+    pub fn expire(&mut self, profile: &Profile, now: Duration) {
         let lifetime =
             |(question, habit): (&Question, &Habit)| (*question, self.lapse(habit) * 3 / 2);
         let lifetimes: HashMap<Question, Duration> = self.habits.iter().map(lifetime).collect();
-        self.values.retain(|held| {
-            lifetimes
+        let places_others = |id| {
+            profile
+                .points
+                .iter()
+                .any(|point| point.shift.as_ref().is_some_and(|shift| shift.when.point == id))
+        };
+        self.values.retain(|id, held| {
+            let least = if profile[id].setting { SETTING_LIFETIME } else { Duration::ZERO };
+            let lifetime = lifetimes
                 .get(&Question::Read(held.read))
-                .is_some_and(|lifetime| now.saturating_sub(held.at) <= *lifetime)
+                .map_or(least, |lifetime| least.max(*lifetime));
+            // The layout of a map does not change.
+            now.saturating_sub(held.at) <= lifetime || places_others(id)
         });
     }
 
@@ -214,6 +226,9 @@ impl Memory {
     fn why_not(&self, device: &Device, id: PointId, now: Duration) -> String {
         let touches = |question: &Question| matches!(question, Question::Read(span) if span.overlaps(device.profile[id].span));
         match self.reads_of(id).max_by_key(|habit| habit.asked_at) {
+            None if self.habits.is_empty() => {
+                "not overheard: no master was heard to ask this device".into()
+            }
             None if self.habits.keys().any(touches) => {
                 "read by the master only in part, or across a gap in the map".into()
             }

@@ -63,7 +63,8 @@ impl Source {
             rates: rates.clone(),
             parity: *parity,
             until: Instant::now() + self.wait(),
-            longest_silence: self.wait(),
+            longest_silence: [self.wait(); 2],
+            most_tries: u32::MAX,
         };
         let (kind, message, help) = match search.run(&mut tap).await? {
             Outcome::Found(settings) => {
@@ -96,7 +97,7 @@ impl Source {
         let (mut ear, until, mut is_done) = (Ear::new(tap, origin), origin + self.wait(), false);
         while !is_done && Instant::now() < until {
             for frame in ear.hear(&mut conversation, Some(until)).await? {
-                is_done = take(&frame);
+                is_done |= take(&frame);
             }
         }
         Ok(origin.elapsed())

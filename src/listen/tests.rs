@@ -20,8 +20,7 @@ struct Heard {
 
 impl Heard {
     fn new(device: Device, names: &[&str]) -> Self {
-        let wanted =
-            Wanted::with_faults(&device.profile, device.profile.select(names, false).unwrap());
+        let wanted = Wanted::with_faults(&device, device.profile.select(names, false).unwrap());
         Self {
             conversation: Conversation::new(Layouts::default(), Namer::default(), PATIENCE),
             audience: Audience::new(
@@ -77,7 +76,7 @@ fn a_unit_that_was_not_heard_is_not_guessed() {
     heard.exchange(PROBE[0], PROBE[1]);
     assert!(!heard.first_value().contains('°'), "{}", heard.first_value());
     heard.exchange(CELSIUS[0], CELSIUS[1]);
-    heard.exchange(PROBE[0], PROBE[1]);
+    (0..100).for_each(|_| heard.exchange(PROBE[0], PROBE[1]));
     assert_eq!(heard.first_value(), "-18.5 °C");
 }
 
@@ -98,6 +97,7 @@ fn a_master_that_stops_is_not_a_device_that_died() {
     };
     let mut heard = polled();
     heard.bytes(10_000, &[]);
+    assert!(heard.audience.record_so_far(0, heard.now).readings.unwrap()[0].raw.is_none());
     assert_eq!(heard.record().readings.unwrap_err().reason(), Some(&Reason::MasterSilent));
     let mut heard = polled();
     (0..10).for_each(|_| heard.frame(500, "01 03 00 00 00 01"));
@@ -118,9 +118,11 @@ fn only_a_write_that_was_acknowledged_and_is_new_counts() {
     let mut heard = Heard::new(device("ascon-y39", 1), &["Pr1"]);
     heard.exchange(CELSIUS[0], CELSIUS[1]);
     let write = "01 06 28 03 FF 38";
-    (0..3).for_each(|_| heard.frame(500, write));
-    heard.bytes(270, &[]);
-    heard.exchange(PROBE[0], PROBE[1]);
+    for timeout in [100, 500] {
+        (0..3).for_each(|_| heard.frame(timeout, write));
+        heard.bytes(timeout, &[]);
+        heard.exchange(PROBE[0], PROBE[1]);
+    }
     assert_eq!(heard.writes, [""; 0], "a retry is no acknowledgement");
     heard.bytes(6000, &[]);
     heard.exchange(CELSIUS[0], CELSIUS[1]);

@@ -103,6 +103,7 @@ impl Values {
         let changed = Vec::from_iter(heard().filter(is_new).map(|(id, ..)| id));
         changed.iter().for_each(|&id| self.drop_dependents(id));
         self.waiting.retain(|id, (held, sources)| {
+            // `fresh` also has points of earlier reads that say where others lie.
             sources.retain(|source| fresh.get(*source).is_none() || !contents.has(*source));
             if sources.is_empty() {
                 self.held.insert(*id, held.clone());
@@ -130,9 +131,9 @@ impl Values {
         }
     }
 
-    pub fn retain(&mut self, keep: impl Fn(&Held) -> bool) {
-        self.held.retain(|_, held| keep(held));
-        self.waiting.retain(|_, (held, _)| keep(held));
+    pub fn retain(&mut self, keep: impl Fn(PointId, &Held) -> bool) {
+        self.held.retain(|id, held| keep(*id, held));
+        self.waiting.retain(|id, (held, _)| keep(*id, held));
     }
 
     fn drop_dependents(&mut self, source: PointId) {

@@ -12,7 +12,7 @@ use crate::monitor::MasterWrite;
 use crate::profile::Raw;
 use crate::text::hex;
 
-/// Many masters write the same value in every cycle. A repeat within this time is never news.
+/// Many masters write the same value in every cycle. Of repeats within this time, only the first that changes anything is news.
 const REPEAT: Duration = Duration::from_secs(60);
 const MOST_SUBJECTS: usize = 4096;
 
@@ -25,8 +25,8 @@ enum Content {
 
 #[derive(Default)]
 pub struct Writes {
-    /// What was last written to each subject, and when.
-    last: HashMap<String, (Content, Duration)>,
+    /// What was last written to each subject, when, and whether a repeat of it has been news.
+    last: HashMap<String, (Content, Duration, bool)>,
 }
 
 impl Writes {
@@ -114,9 +114,11 @@ impl Writes {
         if self.last.len() == MOST_SUBJECTS {
             self.last.clear();
         }
-        let last = self.last.insert(subject.to_owned(), (content.clone(), at));
-        last.is_none_or(|(old, then)| {
-            old != content || has_effect && at.saturating_sub(then) > REPEAT
-        })
+        let same = self.last.get(subject).filter(|(old, ..)| *old == content);
+        let is_told =
+            same.is_some_and(|(_, then, is_told)| *is_told && at.saturating_sub(*then) <= REPEAT);
+        let is_repeat = same.is_some();
+        self.last.insert(subject.to_owned(), (content, at, is_repeat && (is_told || has_effect)));
+        !is_repeat || has_effect && !is_told
     }
 }

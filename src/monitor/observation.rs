@@ -18,6 +18,8 @@ pub struct Observation {
     pub unanswered_for: Duration,
     /// The main readings that `record` lacks, if a fault has just appeared.
     pub main: Vec<Reading>,
+    /// The main settings that `record` lacks, as last read.
+    pub settings: Vec<Reading>,
     /// `None` if the device keeps none, or if it could not be read this time.
     pub log: Option<Arc<Log>>,
     /// How often the device is meant to be read, as far as its own requests allow that.
@@ -29,8 +31,17 @@ pub struct Observation {
 impl Observation {
     /// Of `record` alone, as just read.
     pub fn of(record: Record, interval: Duration) -> Self {
-        let (unanswered_for, main, log, writes) = Default::default();
-        Self { record, read_at: Instant::now(), unanswered_for, main, log, interval, writes }
+        let (unanswered_for, main, settings, log, writes) = Default::default();
+        Self {
+            record,
+            read_at: Instant::now(),
+            unanswered_for,
+            main,
+            settings,
+            log,
+            interval,
+            writes,
+        }
     }
 }
 

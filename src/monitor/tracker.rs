@@ -1,9 +1,9 @@
 //! From the records of one device to events: a fault or a silence begins, goes on, or ends.
 
-use crate::device::Record;
+use crate::device::{Alarm, FaultReport, Record};
 use crate::profile::Fault;
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Subject {
     Fault {
         point: String,
@@ -82,9 +82,9 @@ impl Tracker {
 
 /// Whether `subject` is a fault that cannot be seen while `others` hold.
 fn is_hidden(subject: &Subject, others: &[Subject]) -> bool {
-    let Subject::Fault { point, .. } = subject else { return false };
+    let Subject::Fault { point, label } = subject else { return false };
     others.iter().any(|other| {
-        matches!(other, Subject::Unread(unread) if unread == point) || *other == Subject::Silence
+        matches!(other, Subject::Unread(unread) if unread == point || *unread == Alarm::unread_name(label)) || *other == Subject::Silence
     })
 }
 
@@ -93,13 +93,10 @@ fn present_in(record: &Record) -> Vec<(Subject, String, Option<&Fault>)> {
         return vec![(Subject::Silence, error.to_string(), None)];
     }
     let Some(report) = &record.faults else { return Vec::new() };
-    let unread = report.unread.iter().map(|(point, reason)| {
-        (
-            Subject::Unread(point.clone()),
-            format!("Unknown whether {point} shows a fault: {reason}"),
-            None,
-        )
-    });
+    let unread = report
+        .unread
+        .iter()
+        .map(|unread| (Subject::Unread(unread.0.clone()), FaultReport::doubt(unread), None));
     let faults = report.active.iter().chain(&report.remarks).map(|fault| {
         let subject = Subject::Fault { point: fault.point.clone(), label: fault.fault.clone() };
         (subject, fault.message.clone(), Some(fault))

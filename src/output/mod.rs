@@ -1,7 +1,7 @@
 //! What is shown. `format/` knows tables, JSON, CSV and line protocol; `view/` knows what each
 //! command shows. Never touches the bus.
 
-mod format;
+pub mod format;
 #[cfg(test)]
 mod tests;
 pub mod view;

@@ -67,8 +67,8 @@ impl Poller {
     ) -> Self {
         let now = Instant::now();
         let station = |job: Job| Station {
-            survey: Survey::new(job.points.len()),
-            reader: depth.reader(&job.device.profile, job.points),
+            survey: Survey::new(&job),
+            reader: depth.reader(&job.device, job.points),
             device: job.device,
             pace: Pace::new(now, job.interval),
             backoff: Backoff::default(),

@@ -8,8 +8,9 @@ use tokio::time::Instant;
 use crate::bus::{Bus, Patience};
 use crate::device::{Device, Log, RawRead, Reader, Record};
 use crate::error::Error;
-use crate::monitor::{Observation, Phase, Subject, Subscribers, Tracker};
-use crate::profile::{PointId, Profile, Reading};
+use crate::monitor::{AlarmWatch, Observation, Phase, Subject, Subscribers, Tracker};
+use crate::profile::{PointId, Reading};
+use crate::site::Job;
 
 /// How long after its pointer a ring may write a record.
 const LOG_LAG: Duration = Duration::from_secs(3);
@@ -30,18 +31,18 @@ impl Depth {
         matches!(self, Self::Faults | Self::Everything(_))
     }
 
-    /// `asked`, and after them what else this depth needs.
-    fn points(&self, profile: &Profile, asked: Vec<PointId>) -> Vec<PointId> {
-        if self.has_faults() { profile.with_fault_points(asked) } else { asked }
-    }
-
-    pub(super) fn reader(&self, profile: &Profile, asked: Vec<PointId>) -> Reader {
-        let points = self.points(profile, asked);
-        if self.has_faults() {
-            Reader::for_faults(profile, points)
-        } else {
-            Reader::new(profile, points)
+    /// Of `asked`, and after them what else this depth needs.
+    pub(super) fn reader(&self, device: &Device, asked: Vec<PointId>) -> Reader {
+        let profile = &device.profile;
+        if !self.has_faults() {
+            return Reader::new(profile, asked);
         }
+        let points = device.with_fault_points(asked);
+        let mut context = profile.fault_context(&points);
+        if let Self::Everything(_) = self {
+            context.extend(profile.summary().into_iter().filter(|&id| profile[id].setting));
+        }
+        Reader::with_context(profile, points, context)
     }
 }
 
@@ -50,6 +51,7 @@ pub struct Survey {
     /// How many of the readings were asked for. They come first.
     asked: usize,
     tracker: Tracker,
+    alarms: AlarmWatch,
     log: Option<Arc<Log>>,
     log_failure: Option<Error>,
     /// Since when the pointer has been ahead of the records.
@@ -57,8 +59,12 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub fn new(asked: usize) -> Self {
-        Self { asked, ..Self::default() }
+    pub fn new(job: &Job) -> Self {
+        Self {
+            asked: job.points.len(),
+            alarms: AlarmWatch::resume(&job.device, &job.active_alarms),
+            ..Self::default()
+        }
     }
 
     /// Asks the device for as much more as `depth` needs, and gives the record to print.
@@ -69,7 +75,7 @@ impl Survey {
         device: &mut Device,
         bus: &mut Bus,
     ) -> Record {
-        let has_new_fault = self.judge(depth, &mut seen.record, device);
+        let has_new_fault = self.judge(depth, &mut seen, device);
         if let Depth::Everything(_) = depth {
             if let Some(readings) = seen.record.readings.as_ref().ok().filter(|_| has_new_fault) {
                 seen.main = main_readings(readings, device, bus).await;
@@ -82,17 +88,29 @@ impl Survey {
 
     /// The same for a device that cannot be asked for more.
     pub fn conclude(&mut self, depth: &Depth, mut seen: Observation, device: &Device) -> Record {
-        if self.judge(depth, &mut seen.record, device) {
+        if self.judge(depth, &mut seen, device) {
             let lacking = lacking_main(seen.record.readings.as_deref().unwrap_or_default(), device);
             seen.main = lacking.into_iter().map(|id| device.reading(id)).collect();
         }
         self.publish(depth, seen)
     }
 
-    /// Gives `record` its faults, if `depth` has them. True if one is new to the subscribers.
-    fn judge(&mut self, depth: &Depth, record: &mut Record, device: &Device) -> bool {
-        let readings = record.readings.as_ref().ok().filter(|_| depth.has_faults());
-        record.faults = readings.map(|readings| device.faults_among(readings).into());
+    /// Gives the record its faults, if `depth` has them. True if one is new to the subscribers.
+    fn judge(&mut self, depth: &Depth, seen: &mut Observation, device: &Device) -> bool {
+        let record = &mut seen.record;
+        record.faults = None;
+        match &record.readings {
+            Ok(readings) if depth.has_faults() => {
+                let mut report = device.own_faults_among(readings);
+                self.alarms.judge(device, (seen.read_at, seen.interval), &mut report);
+                record.faults = Some(report.into());
+                let settings = lacking_main(readings, device)
+                    .into_iter()
+                    .filter(|&id| device.profile[id].setting);
+                seen.settings = settings.map(|id| device.reading(id)).collect();
+            }
+            _ => self.alarms.note_gap(),
+        }
         let Depth::Everything(_) = depth else { return false };
         let mut beginnings = self.tracker.see(record);
         beginnings.retain(|event| event.phase == Phase::Began);
@@ -154,7 +172,8 @@ fn lacking_main(readings: &[Reading], device: &Device) -> Vec<PointId> {
 
 /// Those that `readings` lack. They are read only as a fault begins, so that they cost a steady poll nothing.
 async fn main_readings(readings: &[Reading], device: &Device, bus: &mut Bus) -> Vec<Reading> {
-    let lacking = lacking_main(readings, device);
+    let mut lacking = lacking_main(readings, device);
+    lacking.retain(|&id| !device.profile[id].setting);
     // On a copy, so that a refusal of these is not held against the points that are polled.
     let mut copy = device.clone();
     Reader::new(&device.profile, lacking)

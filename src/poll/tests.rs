@@ -12,6 +12,7 @@ use crate::testing::{device, ms};
 fn job(address: u8, interval: u64) -> Job {
     let device = device("kiltech", address);
     Job {
+        active_alarms: Vec::new(),
         points: device.profile.matching("capacity_limit").unwrap(),
         device,
         interval: ms(interval),
@@ -138,6 +139,7 @@ async fn a_sensor_that_ignores_all_else_is_back_within_ten_seconds_and_an_interv
                 "[[point]]; name = 'a'; address = 7; [[point]]; name = 'b'; address = 20",
             );
             let job = |address| Job {
+                active_alarms: Vec::new(),
                 points: sensor.profile.ids().collect(),
                 device: sensor.at((crate::frame::Address(address), sensor.target.line)),
                 interval: ms(1000),
@@ -175,6 +177,7 @@ async fn a_slow_device_that_ignores_fences_is_back_in_time_behind_a_converter() 
     let device =
         own_profile("[[point]]; name = 'a'; address = 5; [[point]]; name = 'b'; address = 100");
     let job = |address| Job {
+        active_alarms: Vec::new(),
         device: device.at((crate::frame::Address(address), device.target.line)),
         points: device.profile.ids().collect(),
         interval: ms(1000),

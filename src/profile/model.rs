@@ -5,7 +5,7 @@ use std::ops::Index;
 
 use super::features::{Action, Comms, History, LineDefaults, Protocol, Rule, Series};
 use super::options::OptionSpec;
-use super::point::{Point, PointId};
+use super::point::{Point, PointId, Unit};
 use crate::frame::{Layouts, Quirks, Span};
 
 #[derive(Debug)]
@@ -47,6 +47,16 @@ impl Profile {
     /// The points that give others their unit or their scale.
     pub fn measure_points(&self) -> BTreeSet<PointId> {
         self.points.iter().flat_map(Point::measure_sources).collect()
+    }
+
+    /// The points that only say where others lie, or what their scale is. They mean nothing to a customer.
+    pub fn internal_points(&self) -> BTreeSet<PointId> {
+        let sources = self.points.iter().flat_map(Point::number_sources);
+        sources
+            .filter(|&id| {
+                !self[id].summary && !self[id].setting && matches!(self[id].unit, Unit::None)
+            })
+            .collect()
     }
 
     pub fn answers_to(&self, name: &str) -> bool {

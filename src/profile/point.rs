@@ -127,6 +127,8 @@ pub struct Point {
     /// The CSV of `status` leaves it out.
     pub summary_extra: bool,
     pub secret: bool,
+    /// It only rises, as a meter's energy does.
+    pub counter: bool,
     /// What the simulator holds: one value, or one for each record of a history.
     pub demo: Vec<Raw>,
     /// How far the simulator lets it wander, in raw steps.

@@ -233,6 +233,8 @@ pub struct Point {
     pub summary_extra: bool,
     #[serde(default)]
     pub secret: bool,
+    #[serde(default)]
+    pub counter: bool,
     pub demo: Option<Literal>,
     #[serde(default)]
     pub demo_swing: u16,

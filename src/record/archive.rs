@@ -10,7 +10,7 @@ use super::file;
 use super::model::{Episode, EpisodeKind, Millis, Source};
 use crate::error::{Error, Result};
 use crate::frame::Address;
-use crate::text::{self, suggest_or_list};
+use crate::text;
 
 /// The part of a recording that is asked for.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -83,21 +83,16 @@ impl Archive {
         addresses: &[Address],
         profile: Option<&str>,
     ) -> Result<()> {
-        let is_named =
-            |source: &Source, name: &String| source.name.to_lowercase() == name.to_lowercase();
-        if let Some(name) =
-            names.iter().find(|name| !self.sources.iter().any(|source| is_named(source, name)))
-        {
-            return Err(Error::invalid(format!("{} has no device `{name}`", self.path.display()))
-                .with_help(suggest_or_list(name, self.sources.iter().map(|source| &source.name))));
-        }
+        let known = Vec::from_iter(self.sources.iter().map(|source| source.name.to_string()));
+        let picked = crate::site::pick(names, &Vec::from_iter(known.iter().map(String::as_str)))
+            .map_err(|error| error.within(self.path.display()))?;
         let all = text::list(
             self.sources
                 .iter()
                 .map(|source| format!("{} at address {}", source.name, source.address)),
         );
         self.sources.retain(|source| {
-            (names.is_empty() || names.iter().any(|name| is_named(source, name)))
+            (names.is_empty() || picked.contains(&&*source.name))
                 && (addresses.is_empty() || addresses.contains(&source.address))
                 && profile.is_none_or(|profile| source.profile == profile)
         });
@@ -106,6 +101,15 @@ impl Archive {
                 .with_help(format!("it has: {all}.")));
         }
         Ok(())
+    }
+
+    /// The labels of the faults that were active when the device was last looked at.
+    pub fn open_faults(&self, name: &str, address: Address) -> Vec<String> {
+        let select = "SELECT fault FROM episode JOIN device ON device.id = device WHERE open AND kind = 'fault' AND name = ? AND address = ?";
+        let labels = self.connection.prepare_cached(select).and_then(|mut select| {
+            select.query_map((name, address.0), |row| row.get(0))?.collect()
+        });
+        labels.unwrap_or_default()
     }
 
     pub fn source(&self, id: i64) -> Option<&Source> {

@@ -67,7 +67,11 @@ impl Chronicle {
     pub fn see(&mut self, sighting: &Sighting, written_within: Millis, journal: &mut Journal) {
         let (seen, now) = (&sighting.seen, sighting.at.wall);
         let is_first = self.last.is_none();
-        if !seen.record.profile.knows_faults() {
+        // A visit has no interval, and does not change what a poll watches for.
+        if is_first && !seen.interval.is_zero() {
+            journal.alarms.push((self.source.id, now, Arc::clone(&seen.record.alarms)));
+        }
+        if !seen.record.knows_faults() {
             let [since, until] = self.source.unwatched.unwrap_or([now; 2]);
             self.source.unwatched = Some([since.min(now), until.max(now)]);
         }

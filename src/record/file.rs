@@ -17,9 +17,12 @@ const APPLICATION_ID: [u8; 4] = *b"RTUC";
 const FORMAT: u32 = 1;
 /// Readers do without them. `unwatched` has the time in which a device's profile marked nothing as a fault.
 /// `visit` has each `faults --record`, with the number of new faults in the log unless it was the first.
+/// `alarms` has a device's alarms as JSON, from each time at which they changed. `counter` lists the points that only rise.
 const OPTIONAL_TABLES: &str = "
     CREATE TABLE IF NOT EXISTS unwatched (device INTEGER PRIMARY KEY, since INTEGER NOT NULL, until INTEGER NOT NULL);
-    CREATE TABLE IF NOT EXISTS visit (device INTEGER NOT NULL, time INTEGER NOT NULL, new INTEGER);";
+    CREATE TABLE IF NOT EXISTS visit (device INTEGER NOT NULL, time INTEGER NOT NULL, new INTEGER);
+    CREATE TABLE IF NOT EXISTS alarms (device INTEGER NOT NULL, since INTEGER NOT NULL, rules TEXT NOT NULL);
+    CREATE TABLE IF NOT EXISTS counter (point INTEGER PRIMARY KEY);";
 /// Each write rewrites a few pages for every point that has changed, so small pages spare the disk.
 const PAGE_SIZE: u32 = 1024;
 /// How long to wait for another program's write to the file.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::model::{Episode, EpisodeKind, Millis, Source, Stretch};
+use crate::device::Alarm;
 use crate::profile::{Profile, Reading};
 
 pub struct Sample {
@@ -20,6 +21,8 @@ pub struct Journal {
     pub stretches: BTreeMap<i64, Stretch>,
     pub episodes: BTreeMap<i64, Episode>,
     pub samples: Vec<Sample>,
+    /// A device, and the alarms that it has from that time on.
+    pub alarms: Vec<(i64, Millis, Arc<[Alarm]>)>,
     /// A fault or a silence has begun or ended, or a device is no longer being read.
     pub urgent: bool,
     /// The highest ids so far.

@@ -8,6 +8,7 @@ mod claim;
 mod clock;
 pub mod demo;
 mod encoding;
+mod excursions;
 mod file;
 mod identity;
 mod journal;
@@ -24,7 +25,8 @@ mod visit;
 mod writer;
 
 pub use archive::{Archive, Window};
-pub use buckets::{Bucket, Buckets};
+pub use buckets::{Bucket, Buckets, Every};
+pub use excursions::{Excursion, Excursions, Rule};
 pub use model::{Episode, EpisodeKind, Millis, Source};
 pub use recorder::Recorder;
 pub use series::{Point, State, Step};

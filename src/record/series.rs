@@ -20,6 +20,7 @@ pub struct Point {
     aliases: String,
     pub description: String,
     pub main: bool,
+    pub counter: bool,
 }
 
 /// A value and its unit.
@@ -31,6 +32,17 @@ pub struct Step {
     pub from: Millis,
     pub to: Millis,
     pub state: State,
+}
+
+impl Point {
+    /// Its description if it has one, for a customer.
+    pub fn words(&self) -> String {
+        if self.description.is_empty() {
+            crate::text::sentence(&self.name)
+        } else {
+            self.description.clone()
+        }
+    }
 }
 
 impl Step {
@@ -59,8 +71,8 @@ fn state_in(row: &Row) -> rusqlite::Result<State> {
 }
 
 impl Archive {
-    /// The recorded points that names, aliases or globs stand for. With none, the main ones.
-    pub fn points(&self, patterns: &[String]) -> Result<Vec<Point>> {
+    /// Of the devices that are asked for.
+    pub fn all_points(&self) -> Result<Vec<Point>> {
         let point = |row: &Row| {
             Ok(Point {
                 id: row.get(0)?,
@@ -69,14 +81,23 @@ impl Archive {
                 aliases: row.get(3)?,
                 description: row.get(4)?,
                 main: row.get(5)?,
+                counter: row.get(6)?,
             })
         };
+        let has_counters = self.connection.table_exists(None, "counter").unwrap_or(false);
+        let is_counter = if has_counters { "id IN (SELECT point FROM counter)" } else { "0" };
         let all = self
             .connection
-            .prepare("SELECT * FROM point ORDER BY id")
+            .prepare(&format!("SELECT *, {is_counter} FROM point ORDER BY id"))
             .and_then(|mut select| select.query_map([], point)?.collect());
         let mut all: Vec<Point> = all.map_err(|cause| self.sql_error(cause))?;
         all.retain(|point| self.source(point.device).is_some());
+        Ok(all)
+    }
+
+    /// The recorded points that names, aliases or globs stand for. With none, the main ones.
+    pub fn points(&self, patterns: &[String]) -> Result<Vec<Point>> {
+        let all = self.all_points()?;
         let names = |point: &Point| -> Vec<String> {
             point.aliases.lines().chain([&point.name[..]]).map(str::to_lowercase).collect()
         };

@@ -21,7 +21,12 @@ pub struct Sighting {
 impl Sighting {
     pub fn readings(&self) -> impl Iterator<Item = &Reading> {
         let record = &self.seen.record;
-        record.readings.iter().flatten().filter(|reading| !record.profile[reading.point].secret)
+        record
+            .readings
+            .iter()
+            .flatten()
+            .chain(&self.seen.settings)
+            .filter(|reading| !record.profile[reading.point].secret)
     }
 
     /// Gives `episode` the readings of this moment.

@@ -200,6 +200,13 @@ fn write_rows(transaction: &Transaction, journal: &Journal) -> Result<()> {
             )?;
         }
     }
+    for (device, since, alarms) in &journal.alarms {
+        run(
+            "INSERT INTO alarms SELECT ?1, ?2, ?3
+             WHERE ?3 <> coalesce((SELECT rules FROM alarms WHERE device = ?1 ORDER BY rowid DESC LIMIT 1), '[]')",
+            params![device, since, serde_json::to_string(&alarms[..]).unwrap_or_default()],
+        )?;
+    }
     for row in journal.stretches.values() {
         run(
             "INSERT INTO stretch VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO UPDATE SET last_seen = ?5",
@@ -263,6 +270,9 @@ fn write_sample(
                 params![sample.device, point.name, aliases, point.description, point.summary],
                 |row| row.get(0),
             )?;
+            if point.counter {
+                transaction.execute("INSERT OR IGNORE INTO counter VALUES (?)", [id])?;
+            }
             *point_ids.entry((sample.device, reading.point)).or_insert(id)
         }
     };

@@ -360,7 +360,7 @@ fn a_mean_is_weighted_by_time_and_units_stay_apart() {
     for words in [[0, 100, 0], [0, 100, 0], [0, 100, 0], [0, 500, 0], [0, 900, 1], [0, 900, 1]] {
         bench.look(Some(words));
     }
-    let mut buckets = Buckets::new(HOUR, TimeZone::UTC);
+    let mut buckets = Buckets::new(Every::Fixed(HOUR), TimeZone::UTC);
     steps(&bench.archive(), "level").iter().for_each(|step| buckets.add(step));
     let figures = buckets.take_until(Millis::MAX).map(|bucket| {
         format!(
@@ -375,7 +375,10 @@ fn a_mean_is_weighted_by_time_and_units_stay_apart() {
 
 #[test]
 fn a_day_is_the_local_one_also_where_the_clocks_change() {
-    let berlin = Buckets::new(24 * HOUR, TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap());
+    let berlin = Buckets::new(
+        Every::Fixed(24 * HOUR),
+        TimeZone::posix("CET-1CEST,M3.5.0,M10.5.0/3").unwrap(),
+    );
     let sunday = START + 28 * 24 * HOUR;
     assert_eq!(berlin.period_at(sunday + 12 * HOUR), [sunday - HOUR, sunday + 22 * HOUR]);
 }

@@ -13,14 +13,14 @@ use crate::listen::Source;
 use crate::profile::{Profile, Rule, Snapshot};
 use crate::sniff::tuning::{Outcome, Search};
 use crate::sniff::{Ear, Namer, Rounds, Summary, UnitSummary};
-use crate::transport::{BadBytes, PortError, Tap};
+use crate::transport::{PortError, Tap};
 
 /// A little more than the cycle of a master that asks once a second.
 const FIRST_LISTEN: Duration = Duration::from_millis(1100);
-/// Bytes that make no request in this time are noise.
-const LONGEST_SEARCH: Duration = Duration::from_secs(12);
+/// Bytes that make no request at any rate, or in this time, are noise.
+const LONGEST_SEARCH: Duration = Duration::from_secs(60);
 /// After stray bytes, a line that stays quiet for this long has no master.
-const LONGEST_SILENCE: Duration = Duration::from_millis(2500);
+const LONGEST_SILENCE: Duration = Duration::from_secs(6);
 /// How much of what the master reads a profile must document, to be a guess.
 const LEAST_FIT: f64 = 0.7;
 
@@ -29,10 +29,6 @@ pub async fn find_master(source: &mut Source, scope: &Scope) -> Result<Option<Ta
     let mut tap = source.open().await?;
     if source.port.name.is_gateway() {
         return Ok(hears_request(source, tap).await?);
-    }
-    tap.tune(source.settings, BadBytes::Kept).await?;
-    if tap.receive(&mut [0; 256], Instant::now() + FIRST_LISTEN).await? == 0 {
-        return Ok(None);
     }
     let search = Search {
         layouts: &source.layouts,
@@ -43,10 +39,19 @@ pub async fn find_master(source: &mut Source, scope: &Scope) -> Result<Option<Ta
             .collect(),
         parity: None,
         until: Instant::now() + LONGEST_SEARCH,
-        longest_silence: LONGEST_SILENCE,
+        longest_silence: [FIRST_LISTEN, LONGEST_SILENCE],
+        most_tries: 1,
     };
-    let Outcome::Found(settings) = search.run(&mut tap).await? else { return Ok(None) };
-    source.settings = settings;
+    match search.run(&mut tap).await? {
+        Outcome::Found(settings) => source.settings = settings,
+        Outcome::Silence => return Ok(None),
+        Outcome::Noise => {
+            tracing::warn!(
+                "bytes come on the line that make no request at any baud rate, so the scan takes them for noise. If a controller is connected, stop the scan"
+            );
+            return Ok(None);
+        }
+    }
     Ok(Some(tap))
 }
 

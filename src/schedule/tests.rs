@@ -50,6 +50,7 @@ async fn readings(
     let device =
         own_profile("[[point]]; name = 'a'; address = 0; [[point]]; name = 'b'; address = 50");
     let jobs = units.iter().zip(1..).map(|(unit, address)| Job {
+        active_alarms: Vec::new(),
         device: device.at((Address(address), device.target.line)),
         points: device.profile.ids().take(unit.blocks as usize).collect(),
         interval: unit.interval,

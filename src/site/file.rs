@@ -8,6 +8,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::alarms::{self, AlarmEntry};
 use super::{Job, SiteBus};
 use crate::catalog;
 use crate::device::{Device, Overrides};
@@ -60,6 +61,8 @@ struct File {
     format: Option<Spanned<i64>>,
     #[serde(default)]
     bus: Vec<BusEntry>,
+    #[serde(default)]
+    alarm: Vec<AlarmEntry>,
 }
 
 with_line_keys! {
@@ -186,6 +189,7 @@ pub fn parse(source: &Source, folder: &Path, flags: &Flags) -> Result<Vec<SiteBu
             )));
         }
     }
+    alarms::attach(source, &file.alarm, &mut buses)?;
     Ok(buses)
 }
 
@@ -250,10 +254,10 @@ impl Loader<'_> {
         let points = source
             .at(&entry.name, profile.select(&patterns, self.flags.all && patterns.is_empty()))?;
         let written_interval = entry.interval.or(bus.interval).map(|period| period.0);
-        Ok(Job {
+        Ok(Job::new(
             device,
             points,
-            interval: self.flags.interval.or(written_interval).unwrap_or(profile.line.interval),
-        })
+            self.flags.interval.or(written_interval).unwrap_or(profile.line.interval),
+        ))
     }
 }

@@ -17,23 +17,26 @@ const JITTER: Duration = Duration::from_millis(20);
 const REPLIES_TO_RECOVER: u8 = 2;
 /// A request that has gone unanswered this many times, and was never answered, is one that the device ignores.
 const IGNORED_AFTER: u8 = 3;
-/// Longer than most devices take to answer, and shorter than most masters wait.
-const USUAL_PROMPTNESS: Duration = Duration::from_millis(150);
+/// Longer than most devices take to answer, and shorter than nearly all masters wait.
+const USUAL_PROMPTNESS: Duration = Duration::from_millis(80);
+const LATENCIES_KEPT: usize = 16;
 const MOST_REQUESTS: usize = 64;
 const MOST_KNOWN_REQUESTS: usize = 1024;
 
 struct Open {
+    /// It rises with each request.
+    number: u64,
     address: Address,
     request: Request,
     ended: Duration,
-    /// Some reply has come since, which may be its own.
-    has_reply: bool,
+    /// A reply or the next request has come since.
+    is_over: bool,
 }
 
 #[derive(Default)]
 struct Unit {
-    /// The shortest and the longest, of replies that were certain.
-    latencies: Option<[Duration; 2]>,
+    /// Of the latest replies that were certain.
+    latencies: VecDeque<Duration>,
     last_latency: Option<Duration>,
     /// Doubtful replies in a row that came at the usual latency.
     on_time: u8,
@@ -49,11 +52,13 @@ impl Unit {
         self.missed.entry(request.pdu().to_vec()).or_insert(Some(0))
     }
 
+    /// One slow reply does not make its latency usual.
     fn is_usual(&self, latency: Duration) -> bool {
-        let known = self.latencies.or(self.last_latency.map(|last| [last; 2]));
-        known.is_some_and(|[low, high]| {
-            (low.saturating_sub(JITTER)..=high + JITTER).contains(&latency)
-        })
+        let is_near = |known: &Duration| known.abs_diff(latency) <= JITTER;
+        match self.latencies.len() {
+            0 => self.last_latency.as_ref().is_some_and(is_near),
+            count => self.latencies.iter().filter(|known| is_near(known)).count() * 4 > count,
+        }
     }
 }
 
@@ -82,16 +87,17 @@ impl Pairing {
     }
 
     pub fn request(&mut self, address: Address, pdu: &[u8], ended: Duration) {
-        if let Some(last) = self.open.back_mut().filter(|last| !last.has_reply) {
+        if let Some(last) = self.open.back_mut().filter(|last| !last.is_over) {
             let count = self.units.entry(last.address).or_default().misses_of(&last.request);
-            (*count, last.has_reply) = (count.map(|count| count.saturating_add(1)), true);
+            (*count, last.is_over) = (count.map(|count| count.saturating_add(1)), true);
         }
         self.open.retain(|open| ended.saturating_sub(open.ended) < LATE_WINDOW);
         if self.open.len() == MOST_REQUESTS {
             self.open.pop_front();
         }
         let request = Request::verbatim(pdu.to_vec(), &self.layouts);
-        self.open.push_back(Open { address, request, ended, has_reply: false });
+        let number = self.open.back().map_or(0, |last| last.number + 1);
+        self.open.push_back(Open { number, address, request, ended, is_over: false });
         self.is_garbled = false;
     }
 
@@ -107,7 +113,7 @@ impl Pairing {
         pdu: &[u8],
         began: Duration,
     ) -> Option<Duration> {
-        let last = self.open.back().filter(|last| !last.has_reply)?;
+        let last = self.open.back().filter(|last| !last.is_over)?;
         let is_either = self.layouts.quirks.sender(last.address) == sender
             && last.request.shape().fits(pdu)
             && (self.layouts.fits(pdu, Role::Request) || last.request.pdu() == pdu);
@@ -116,8 +122,8 @@ impl Pairing {
 
     /// A frame that begins within this time of a request is too soon to be its retry.
     pub fn promptness(&self, address: Address) -> Duration {
-        let known = self.units.get(&address).and_then(|unit| unit.latencies);
-        known.map_or(USUAL_PROMPTNESS, |[_, high]| high * 2 + JITTER * 3)
+        let known = self.units.get(&address).and_then(|unit| unit.latencies.iter().max());
+        known.map_or(USUAL_PROMPTNESS, |slowest| (*slowest + JITTER) * 3 / 2)
     }
 
     pub fn reply(&mut self, sender: Address, pdu: &[u8], began: Duration) -> Option<Paired> {
@@ -132,7 +138,8 @@ impl Pairing {
         let unit = self.units.entry(address).or_default();
         let is_usual = unit.is_usual(latency);
         let is_rival = |open: &&Open| {
-            let is_ignored = unit.missed.get(open.request.pdu()) >= Some(&Some(IGNORED_AFTER));
+            let is_ignored =
+                matches!(unit.missed.get(open.request.pdu()), Some(Some(IGNORED_AFTER..)));
             let is_other_write =
                 request.is_acknowledged_by(pdu) && !open.request.is_acknowledged_by(pdu);
             fits(open) && !(is_ignored && is_usual) && !is_other_write
@@ -142,21 +149,23 @@ impl Pairing {
         let is_certain = !self.is_garbled
             && rivals.iter().all(|open| (open.address, &open.request) == (address, &request));
 
-        if is_alone && is_certain {
-            let [low, high] = unit.latencies.unwrap_or([latency; 2]);
-            unit.latencies = Some([low.min(latency), high.max(latency)]);
+        // A second reply has waited behind the first, and a copy of a write may be its retry.
+        if is_alone && is_certain && !self.open[newest].is_over && request.pdu() != pdu {
+            unit.latencies.truncate(LATENCIES_KEPT - 1);
+            unit.latencies.push_front(latency);
         }
         unit.on_time = if is_usual && !is_alone { unit.on_time + 1 } else { 0 };
         unit.last_latency = Some(latency);
         *unit.misses_of(&request) = None;
-        let is_over = is_alone || unit.on_time >= REPLIES_TO_RECOVER;
-        if is_over {
+        let is_settled = is_alone || unit.on_time >= REPLIES_TO_RECOVER;
+        if is_settled {
             unit.on_time = 0;
         }
         let is_latest = newest + 1 == self.open.len();
-        self.open[newest].has_reply = true;
-        let (settled, mut index) = (if is_over { newest } else { oldest }, 0..);
-        self.open.retain(|open| index.next() > Some(settled) || open.address != address);
+        self.open[newest].is_over = true;
+        // A device answers in order, so its requests up to this one can get no more replies.
+        let settled_at = self.open[if is_settled { newest } else { oldest }].number;
+        self.open.retain(|open| open.number > settled_at || open.address != address);
         Some(Paired { address, request, latency, is_latest, is_certain })
     }
 }

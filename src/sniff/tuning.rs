@@ -16,6 +16,9 @@ const LONGEST_BURST: usize = 2 * MAX_FRAME + 16;
 /// The same as a time, for a rate that is far too low to get that many.
 const LONGEST_BURST_TIME: Duration = Duration::from_millis(1200);
 
+/// How long to wait for the requests that tell the parity.
+const PARITY_WAIT: Duration = Duration::from_secs(30);
+
 pub struct Search<'a> {
     pub layouts: &'a Layouts,
     /// Besides the common ones.
@@ -23,8 +26,10 @@ pub struct Search<'a> {
     /// The user's, if it is known.
     pub parity: Option<Parity>,
     pub until: Instant,
-    /// It gives up once nothing at all has come for this long.
-    pub longest_silence: Duration,
+    /// It gives up if nothing at all comes for this long: at first, and once anything has come.
+    pub longest_silence: [Duration; 2],
+    /// It also gives up once each rate has had this many tries.
+    pub most_tries: u32,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,16 +43,19 @@ pub enum Outcome {
 struct Candidate {
     line: LineSettings,
     tries: u32,
+    has_plain_twin: bool,
 }
 
 impl Candidate {
-    /// Lower is likelier. Most UARTs hear any parity while set to none, so that comes first. Those
-    /// that lose step on a framing error get their turn before the next rate does.
+    /// Lower is sooner: each rate before any gets a second try, and the nearest to the guess first.
+    /// Most UARTs hear any parity while set to none, so a try with parity counts as a second.
     fn rank(&self, guess: f64) -> f64 {
         let distance = (f64::from(self.line.baud.get()) / guess).ln().abs();
-        distance
-            + f64::from(self.tries) * 1.5
-            + if self.line.parity == Parity::None { 0.0 } else { 0.2 }
+        distance + f64::from(self.round()) * 100.0
+    }
+
+    fn round(&self) -> u32 {
+        self.tries * 2 + u32::from(self.line.parity != Parity::None && self.has_plain_twin)
     }
 }
 
@@ -64,6 +72,8 @@ struct Listening<'a> {
     tap: &'a mut Tap,
     /// The line has paused, so the next byte begins a frame.
     is_quiet: bool,
+    until: Instant,
+    longest_silence: Duration,
 }
 
 impl Search<'_> {
@@ -77,29 +87,38 @@ impl Search<'_> {
         let lines = rates.iter().flat_map(|&baud| {
             parities.iter().map(move |&parity| LineSettings { baud, parity, ..first })
         });
-        let mut candidates = Vec::from_iter(lines.map(|line| Candidate { line, tries: 0 }));
+        let mut candidates = Vec::from_iter(lines.map(|line| Candidate {
+            line,
+            tries: 0,
+            has_plain_twin: self.parity.is_none(),
+        }));
         let (mut guess, mut outcome) = (f64::from(first.baud.get()), Outcome::Silence);
-        let mut listening = Listening { search: self, tap, is_quiet: false };
+        let mut listening = Listening {
+            search: self,
+            tap,
+            is_quiet: false,
+            until: self.until,
+            longest_silence: self.longest_silence[0],
+        };
         while let Some(candidate) =
             candidates.iter_mut().min_by(|one, other| one.rank(guess).total_cmp(&other.rank(guess)))
         {
             let line = candidate.line;
+            if candidate.round() >= self.most_tries {
+                break;
+            }
             candidate.tries += 1;
             match listening.burst(line, BadBytes::Kept).await {
                 Err(PortError::Unsupported(..)) => candidates.retain(|other| other.line != line),
                 Err(lost) => return Err(lost),
                 Ok(Burst::Nothing) => break,
                 Ok(Burst::Request) => {
-                    if let Some(found) = listening.find_parity(line, first.parity).await? {
-                        return Ok(Outcome::Found(found));
-                    }
-                    outcome = Outcome::Noise;
+                    return listening.find_parity(line, first.parity).await.map(Outcome::Found);
                 }
                 Ok(Burst::Garbage(bytes)) => {
                     // At the highest rate, garbage tells the sender's rate whatever it is.
-                    let highest = rates.last().filter(|_| outcome == Outcome::Silence);
-                    let fallback = highest.map_or(guess, |rate| rate.get().into());
-                    guess = senders_rate(line.baud, &bytes).unwrap_or(fallback);
+                    let highest = rates.last().map_or(guess, |rate| rate.get().into());
+                    guess = senders_rate(line.baud, &bytes).unwrap_or(highest);
                     outcome = Outcome::Noise;
                 }
             }
@@ -111,6 +130,10 @@ impl Search<'_> {
 /// A receiver that is `n` times too fast takes the sender's start bit for its own start bit and
 /// `n - 1` data bits of 0. `None` if the sender is not slower.
 fn senders_rate(own: Baud, garbage: &[u8]) -> Option<f64> {
+    // A slower sender gives at least as many bytes as the shortest request has.
+    if garbage.len() < 8 {
+        return None;
+    }
     let ratio = match garbage.iter().map(|byte| byte.trailing_zeros()).min()? {
         0 => return None,
         // One bit of the sender's is longer than a whole byte.
@@ -121,24 +144,26 @@ fn senders_rate(own: Baud, garbage: &[u8]) -> Option<f64> {
 }
 
 impl Listening<'_> {
+    /// A request has been `heard`, so there is a master whatever this finds.
     async fn find_parity(
         &mut self,
         heard: LineSettings,
         likely: Parity,
-    ) -> Result<Option<LineSettings>, PortError> {
-        let mut parities = self.search.parity.map_or(Parity::ALL.to_vec(), |parity| vec![parity]);
-        // With no parity there is nothing to check, so that is what is left when the others fail.
-        parities.sort_by_key(|parity| (*parity == Parity::None, *parity != likely));
+    ) -> Result<LineSettings, PortError> {
+        let mut parities =
+            if self.search.parity.is_some() { Vec::new() } else { vec![Parity::Even, Parity::Odd] };
+        parities.sort_by_key(|parity| *parity != likely);
+        (self.until, self.longest_silence) = (Instant::now() + PARITY_WAIT, PARITY_WAIT);
         for parity in parities {
             let line = LineSettings { parity, ..heard };
-            let bad = if parity == Parity::None { BadBytes::Kept } else { BadBytes::Zeroed };
-            match self.burst(line, bad).await {
-                Ok(Burst::Request) => return Ok(Some(line)),
+            match self.burst(line, BadBytes::Zeroed).await {
+                Ok(Burst::Request) => return Ok(line),
                 Ok(_) | Err(PortError::Unsupported(..)) => {}
                 Err(lost) => return Err(lost),
             }
         }
-        Ok(None)
+        // With no parity there is nothing to check, so that is what is left when the others fail.
+        self.tap.tune(heard, BadBytes::Kept).await.map(|()| heard)
     }
 
     /// Listens until a request has come, or a whole burst without one.
@@ -146,14 +171,14 @@ impl Listening<'_> {
         self.tap.tune(line, bad).await?;
         let mut splitter = Splitter::new(self.search.layouts.clone());
         let (mut bytes, mut chunk) = (Vec::new(), [0; 256]);
-        let (mut began, mut heard_at) = (None, Instant::now());
-        while Instant::now() < self.search.until && heard_at.elapsed() < self.search.longest_silence
-        {
+        let (mut began, mut heard_at, mut has_skipped_stray) = (None, Instant::now(), false);
+        while Instant::now() < self.until && heard_at.elapsed() < self.longest_silence {
             let count = self.tap.receive(&mut chunk, Instant::now() + QUIET).await?;
             bytes.extend(&chunk[..count]);
             if count > 0 {
                 heard_at = Instant::now();
                 began.get_or_insert(heard_at);
+                self.longest_silence = self.longest_silence.max(self.search.longest_silence[1]);
             }
             let is_endless = bytes.len() > LONGEST_BURST
                 || began.is_some_and(|at| {
@@ -167,7 +192,12 @@ impl Listening<'_> {
                 self.is_quiet = false;
                 return Ok(Burst::Request);
             }
-            if is_endless || count == 0 && self.is_quiet && !bytes.is_empty() {
+            // A driver that switches may leave one byte in each pause. At a rate far too low, a whole exchange is one byte too.
+            let is_stray = count == 0
+                && self.is_quiet
+                && bytes.len() == 1
+                && !std::mem::replace(&mut has_skipped_stray, true);
+            if is_endless || count == 0 && self.is_quiet && !bytes.is_empty() && !is_stray {
                 self.is_quiet = count == 0;
                 return Ok(Burst::Garbage(bytes));
             }

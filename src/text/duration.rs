@@ -38,7 +38,7 @@ impl FromStr for Age {
     fn from_str(text: &str) -> Result<Self> {
         if text.trim_end().ends_with('M') {
             return Err(Error::invalid(format!(
-                "`{text}` may be minutes or months: write 6m for minutes, or days such as 180d"
+                "`{text}` may be minutes or months: write 6m for minutes, or days such as 180d. --every also takes 6mo"
             )));
         }
         let sound = Duration::from_millis(1)..=Duration::from_secs(36_500 * 24 * 3600);
@@ -64,6 +64,7 @@ pub fn rough(duration: Duration) -> String {
     match duration.as_secs() {
         0 => format!("{}ms", duration.as_millis()),
         seconds @ ..60 => format!("{seconds}s"),
+        seconds @ ..3600 if seconds % 60 == 0 => format!("{}m", seconds / 60),
         seconds @ ..3600 => format!("{}m {:02}s", seconds / 60, seconds % 60),
         seconds @ ..172_800 => format!("{}h {:02}m", seconds / 3600, seconds % 3600 / 60),
         seconds => format!("{}d {:02}h", seconds / 86_400, seconds % 86_400 / 3600),

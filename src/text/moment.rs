@@ -15,6 +15,18 @@ pub struct Moment {
     pub end: Timestamp,
 }
 
+impl Moment {
+    /// `2026-11`, in local time.
+    pub fn month(text: &str) -> Result<Self> {
+        let bounds = || {
+            let first: civil::Date = format!("{}-01", text.trim()).parse().ok()?;
+            let local = |date: civil::Date| TimeZone::system().to_timestamp(date.into()).ok();
+            Some(Self { start: local(first)?, end: local(first.last_of_month().tomorrow().ok()?)? })
+        };
+        bounds().ok_or_else(|| Error::invalid(format!("`{text}` is not a month, such as 2026-11")))
+    }
+}
+
 impl FromStr for Moment {
     type Err = Error;
 

@@ -42,6 +42,12 @@ pub fn shortened(text: &str, most: usize) -> String {
     }
 }
 
+/// `Too warm` for `too_warm`.
+pub fn sentence(name: &str) -> String {
+    let mut letters = name.chars().map(|c| if c == '_' { ' ' } else { c });
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
+}
+
 /// `1 try`, `3 tries`.
 pub fn counted(count: usize, one: &str, many: &str) -> String {
     format!("{count} {}", if count == 1 { one } else { many })

@@ -12,4 +12,5 @@ mod recording;
 mod serial;
 #[cfg(target_os = "linux")]
 mod sharing;
+mod site;
 mod support;

@@ -78,6 +78,9 @@ impl Desk {
             .env("RTUCTL_STATE_DIR", self.path())
             .env_remove("RTUCTL_PORT")
             .env_remove("RTUCTL_DEVICE");
+        for variable in ["RTUCTL_SITE", "RTUCTL_ADDRESS", "RTUCTL_BAUD", "RTUCTL_PARITY"] {
+            command.env_remove(variable);
+        }
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

@@ -1,4 +1,4 @@
-//! `backup` and `diff`.
+//! `backup`.
 
 use std::path::{Path, PathBuf};
 
@@ -6,47 +6,91 @@ use crate::catalog;
 use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::link::Link;
+use crate::cli::resolve::{Destination, Wants};
 use crate::cli::session::{Purpose, Session};
 use crate::device::{Backup, Device};
 use crate::error::{Error, ErrorKind, Result};
+use crate::output::Stream;
 use crate::output::view::backups;
 use crate::output::view::route::Subject;
+use crate::site::Roster;
 use crate::text::file::{self, Existing};
 use crate::text::{Kind, counted, list};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The TOML file to save
+    /// The TOML file to save; for several devices, a folder that gets a file for each
     file: PathBuf,
     /// Replace the file if it exists
     #[arg(long)]
     force: bool,
 }
 
-#[derive(clap::Args)]
-pub struct DiffArgs {
-    /// A file from `rtuctl backup`
-    file: PathBuf,
-}
-
 /// The text of a backup, and how many settings a restore would take from it.
-pub async fn take(
-    session: &Session,
-    link: &mut Link,
-    device: &mut Device,
-) -> Result<(String, usize)> {
+pub async fn take(link: &mut Link, device: &mut Device) -> Result<(String, usize)> {
     let (address, line) = device.place();
-    let command = session.route(link).command(device.named_profile(), address, line);
+    let command = link.route().command(device.named_profile(), address, line);
     link.on(device, "reading the settings", async |device, bus| device.back_up(bus, &command).await)
         .await
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
-    let (mut device, existing) = (session.device()?, Existing::replace_if(args.force));
+    let (all, existing) =
+        (session.destinations(Purpose::Read, &Wants::default())?, Existing::replace_if(args.force));
+    let mut stream = Stream::new(session.format());
+    if let [to] = &all[..] {
+        let in_folder = session.flags.site.is_some() && is_folder(&args.file);
+        let path = if in_folder { file_for(&args.file, &to.device.name)? } else { args.file };
+        return save(session, to, &path, existing, &mut stream).await;
+    }
+    let (roster, mut paths, mut exit) =
+        (Roster::of(all.iter().map(|to| &to.device)), Vec::new(), Exit::Done);
+    for to in &all {
+        let path = file_for(&args.file, roster.label(&to.device))?;
+        file::check_writable(&path, Kind::Backup, existing)?;
+        paths.push(path);
+    }
+    for (to, path) in all.iter().zip(paths) {
+        let label = roster.label(&to.device);
+        if to.device.saved_points().is_err() {
+            console::note(&format!("{label} has no settings to save"));
+        } else if let Err(error) = save(session, to, &path, existing, &mut stream).await {
+            exit = console::report(&error.within(label));
+        }
+    }
+    Ok(exit)
+}
+
+fn is_folder(path: &Path) -> bool {
+    path.is_dir() || path.to_string_lossy().ends_with(std::path::is_separator)
+}
+
+/// `FOLDER/fish.toml`, or `shop-fish.toml` for `shop.toml`.
+fn file_for(given: &Path, label: &str) -> Result<PathBuf> {
+    let is_plain = !label.starts_with('.')
+        && label.chars().all(|c| c.is_alphanumeric() || "-_@. ".contains(c));
+    let name = if is_plain { label.to_owned() } else { file::name_for(label) };
+    if let Some(stem) =
+        given.file_stem().filter(|_| given.extension().is_some() && !is_folder(given))
+    {
+        return Ok(given.with_file_name(format!("{}-{name}.toml", stem.display())));
+    }
+    std::fs::create_dir_all(given).map_err(|cause| file::cannot("create", given, &cause))?;
+    Ok(given.join(format!("{name}.toml")))
+}
+
+async fn save(
+    session: &Session,
+    to: &Destination,
+    path: &Path,
+    existing: Existing,
+    stream: &mut Stream,
+) -> Result<Exit> {
+    let mut device = to.device.clone();
     let total = device.saved_points()?.len();
-    file::check_writable(&args.file, Kind::Backup, existing)?;
-    let mut link = session.open_for(Purpose::Read, &device).await?;
-    let (text, count) = take(session, &mut link, &mut device).await?;
+    file::check_writable(path, Kind::Backup, existing)?;
+    let mut link = session.open(Purpose::Read, to).await?;
+    let (text, count) = take(&mut link, &mut device).await?;
     link.bus.release();
     if count == 0 {
         let error = device.failure().unwrap_or_else(|| {
@@ -58,8 +102,8 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         });
         return Err(error.within("no backup was saved"));
     }
-    refuse_holes(&args.file, &device, &text)?;
-    file::write(&args.file, &text, existing)?;
+    refuse_holes(path, &device, &text)?;
+    file::write(path, &text, existing)?;
     if total > count {
         let others = counted(total - count, "setting is", "settings are");
         console::note(&format!(
@@ -69,7 +113,9 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let subject =
         Subject { device: &device, port: Some(link.bus.port()), address: device.target.address };
     let settings = counted(count, "setting", "settings");
-    session.show(&subject.head(backups::saved(&settings, &args.file), console::style()))?;
+    console::print(
+        &stream.render(&subject.head(backups::saved(&settings, path), console::style())),
+    )?;
     Exit::unless(device.failure())
 }
 
@@ -98,16 +144,23 @@ fn refuse_holes(path: &Path, device: &Device, text: &str) -> Result<()> {
 }
 
 /// The device is the file's own kind, unless the user names one, and has the file's options.
-pub fn load(path: &Path, session: &Session) -> Result<(Device, Backup)> {
+pub fn load(path: &Path, session: &Session, purpose: Purpose) -> Result<(Destination, Backup)> {
     let source = Backup::read(path)?;
-    let profile = match session.profile_if_named()? {
-        Some(profile) => profile,
-        None => catalog::find(&Backup::profile_name(&source)?, Path::new(""))?,
+    let is_named = session.flags.site.is_some() || session.profile_if_named()?.is_some();
+    let fallback = (!is_named)
+        .then(|| catalog::find(&Backup::profile_name(&source)?, Path::new("")))
+        .transpose()?;
+    let mut to = session.destination(purpose, &Wants { fallback, ..Wants::default() })?;
+    let (profile, options) = (&to.device.profile, &mut to.device.options);
+    let is_stated = |(name, choice): &(String, String)| {
+        profile.option(name).is_ok_and(|spec| spec.default.as_ref() != Some(choice))
     };
-    let mut overrides = session.overrides();
-    let backup = Backup::parse(&source, &profile, &overrides.options)?;
-    overrides.options.extend(backup.options.iter().cloned());
-    let device = Device::new(profile, session.address(false)?, &overrides)?;
+    let mut stated = Vec::from_iter(options.clone().into_iter().filter(is_stated));
+    stated.extend(
+        session.flags.option.iter().filter(|(name, _)| profile.option(name).is_ok()).cloned(),
+    );
+    let backup = Backup::parse(&source, profile, &stated)?;
+    *options = profile.resolve_options(&[stated, backup.options.clone()].concat())?;
     if !backup.options.is_empty() {
         let options = list(backup.options.iter().map(|(name, choice)| format!("{name}={choice}")));
         console::note(&format!(
@@ -120,37 +173,5 @@ pub fn load(path: &Path, session: &Session) -> Result<(Device, Backup)> {
             list(&backup.left_alone)
         ));
     }
-    Ok((device, backup))
-}
-
-pub async fn diff(args: DiffArgs, session: &Session) -> Result<Exit> {
-    let (mut device, backup) = load(&args.file, session)?;
-    if backup.assignments.is_empty() {
-        return Err(Error::invalid(format!("{} has no setting to compare", args.file.display()))
-            .with_help("make a new one with `rtuctl backup`."));
-    }
-    let address = device.target.address;
-    if let Some(origin) =
-        backup.address.filter(|origin| *origin != address && session.flags.address.is_none())
-    {
-        console::note(&format!(
-            "the backup came from address {origin}; add -a {origin} to compare that device"
-        ));
-    }
-    let mut link = session.open_for(Purpose::Read, &device).await?;
-    let found = link
-        .on(&mut device, "reading the settings", async |device, bus| {
-            device.differences(bus, &backup).await
-        })
-        .await?;
-    link.bus.release();
-    let subject = Subject { device: &device, port: Some(link.bus.port()), address };
-    session.show(&backups::differences(
-        subject,
-        &found,
-        backup.assignments.len(),
-        console::style(),
-    ))?;
-    device.failure().map_or(Ok(()), Err)?;
-    Ok(if found.is_empty() { Exit::Done } else { Exit::Found })
+    Ok((to, backup))
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::cli::console;
 use crate::cli::exit::Exit;
+use crate::cli::resolve::Wants;
 use crate::cli::session::{Purpose, Session};
 use crate::error::{Error, Result};
 use crate::output::view::{curve, svg};
@@ -18,7 +19,8 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
-    let mut device = session.device()?;
+    let to = session.destination(Purpose::Read, &Wants::default())?;
+    let mut device = to.device.clone();
     let profile = std::sync::Arc::clone(&device.profile);
     let series = profile.series.as_ref().ok_or_else(|| {
         Error::invalid(format!("{} records no curve", profile.name))
@@ -27,7 +29,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     args.svg
         .iter()
         .try_for_each(|path| file::check_writable(path, Kind::Plot, Existing::Replace))?;
-    let mut link = session.open_for(Purpose::Read, &device).await?;
+    let mut link = session.open(Purpose::Read, &to).await?;
     let curve = link
         .on(&mut device, "reading the curve", async |device, bus| device.curve(bus, series).await)
         .await?;

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use crate::bus::Bus;
 use crate::cli::console;
 use crate::cli::exit::Exit;
-use crate::cli::round::{Round, Site};
+use crate::cli::resolve::Wants;
+use crate::cli::round::Round;
 use crate::cli::session::Session;
 use crate::device::{Device, HistoryRecord, LastVisit, Record};
 use crate::error::{Error, ErrorKind, Result};
@@ -15,6 +16,7 @@ use crate::output::view::fault_list::FaultWriter;
 use crate::output::{Format, Stream, Tone};
 use crate::profile::{PointId, Severity};
 use crate::record::Visit;
+use crate::site::Job;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -33,15 +35,13 @@ pub struct Args {
     /// Add this visit to a recording, and mark what is new since the last one
     #[arg(long, value_name = "FILE")]
     record: Option<PathBuf>,
-    #[command(flatten)]
-    site: Site,
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
-    let round = Round::new(&args.site, session)?;
+    let round = Round::new(session, &Wants::default())?;
     let (format, style, several) = (session.format(), console::style(), round.several);
     let profiles = round.devices().map(|device| &*device.profile);
-    if !profiles.clone().any(|profile| profile.knows_faults()) {
+    if !round.devices().any(Device::knows_faults) {
         profiles.clone().try_for_each(|profile| profile.check_knows_faults())?;
     }
     for device in round.overheard() {
@@ -64,7 +64,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         (FaultWriter::new(profiles, several, style), Stream::new(format));
     writer.marks_new = visit.is_some();
     let (mut found, mut doubt, mut keeps_none, mut gap) = (false, None, false, "");
-    let show = |device: &Device, record: &Record| {
+    let show = |Job { device, .. }: &Job, record: &Record| {
         if let Some(report) = &record.faults {
             found |= report
                 .gravest()
@@ -77,12 +77,12 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         let gap = if format == Format::Table { std::mem::replace(&mut gap, "\n") } else { "" };
         format!("{gap}{}", stream.render(&writer.document(record)))
     };
-    let wanted = |device: &Device| Wanted::with_faults(&device.profile, shown_with_faults(device));
+    let wanted = |job: &Job| Wanted::with_faults(&job.device, shown_with_faults(&job.device));
     let exit = round
         .make(
             session,
             wanted,
-            async |device, bus| examine(device, bus, &args, visit.as_ref()).await,
+            async |device, bus, _| examine(device, bus, &args, visit.as_ref()).await,
             show,
         )
         .await?;
@@ -97,7 +97,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         _ if args.check && found => Ok(Exit::Found),
         (Exit::Done, Some((point, reason))) if args.check => Err(Error::new(
             ErrorKind::Exception,
-            format!("cannot tell whether a fault is active: {point} is {reason}"),
+            format!("cannot tell whether a fault is active: {point}: {reason}"),
         )),
         _ => Ok(exit),
     }
@@ -113,7 +113,7 @@ async fn examine(
     args: &Args,
     visit: Option<&RefCell<Visit>>,
 ) -> Record {
-    if !device.profile.knows_faults() {
+    if !device.knows_faults() {
         let answers = device.ping(bus).await;
         return Record {
             faults: answers.is_ok().then(Default::default),

@@ -3,6 +3,7 @@
 mod backup;
 mod curve;
 mod decode;
+mod diff;
 mod faults;
 mod history;
 mod import;
@@ -29,7 +30,6 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::cli::exit::Exit;
 use crate::cli::options::{BaudChoice, Common, examples};
-use crate::cli::round::Site;
 use crate::cli::session::Session;
 use crate::error::{Error, Result};
 use crate::output::Format;
@@ -67,8 +67,8 @@ pub enum Command {
     #[command(after_help = examples!("-p demo -d ascon-y39 read Pr1 SP defrost", "-p demo -d kiltech --option units=imperial read --all"))]
     Read(read::Args),
     /// Show state, main readings and active faults on one screen
-    #[command(after_help = examples!("-p demo -d pump-inverter status", "-p demo -d kiltech --listen-only status"))]
-    Status(Site),
+    #[command(after_help = examples!("-p demo -d pump-inverter status", "--site examples/site.toml status", "-p demo -d kiltech --listen-only status"))]
+    Status,
     /// Show active faults in words, and the stored history
     #[command(after_help = examples!("-p demo -d easystart faults --last 3"))]
     #[command(alias = "alarms")]
@@ -101,9 +101,9 @@ pub enum Command {
     /// Save the settings to a TOML file
     #[command(after_help = examples!("-p demo -d ascon-y39 backup freezer.toml"))]
     Backup(backup::Args),
-    /// Compare the settings with a backup
-    #[command(after_help = examples!("-p demo -d ascon-y39 diff freezer.toml"))]
-    Diff(backup::DiffArgs),
+    /// Compare the settings with a backup, or several devices with each other
+    #[command(after_help = examples!("-p demo -d ascon-y39 diff freezer.toml", "-p demo -d ascon-y39 -a 1-3 diff"))]
+    Diff(diff::Args),
     /// Write the settings that differ from a backup
     #[command(after_help = examples!("-p demo -d ascon-y39 restore freezer.toml --dry-run"))]
     Restore(restore::Args),
@@ -172,10 +172,8 @@ pub fn parser() -> clap::Command {
 /// Refuses `--listen-only` and `-b auto` where they cannot be kept.
 fn check_listening(command: &Command, session: &Session) -> Result<()> {
     use Command::*;
-    let can_listen = matches!(
-        command,
-        Read(_) | Status(_) | Faults(_) | Watch(_) | Poll(_) | Report(_) | Sniff(_)
-    );
+    let can_listen =
+        matches!(command, Read(_) | Status | Faults(_) | Watch(_) | Poll(_) | Report(_) | Sniff(_));
     let has_no_line = matches!(
         command,
         History(_) | Trend(_) | Decode(_) | Ports | Profiles(_) | Completions(_) | Man(_)
@@ -194,23 +192,39 @@ fn check_listening(command: &Command, session: &Session) -> Result<()> {
     Ok(())
 }
 
+fn check_format(command: &Command, format: Format) -> Result<()> {
+    let name = match command {
+        Command::Read(_) => "read",
+        Command::Status => "status",
+        Command::Poll(_) => "poll",
+        Command::Raw(raw::Command::Read(_)) => "raw read",
+        _ => "",
+    };
+    let takers: &[&str] = match format {
+        Format::Influx => &["read", "status", "poll", "raw read"],
+        Format::Value => &["read", "raw read"],
+        Format::Prometheus => &["read", "status"],
+        _ => return Ok(()),
+    };
+    let error = || {
+        Error::invalid(format!("--format {format} is only for {}", crate::text::list(takers)))
+            .with_help("use table, json or csv.")
+    };
+    takers.contains(&name).then_some(()).ok_or_else(error)
+}
+
 pub async fn dispatch(command: Command, session: &Session) -> Result<Exit> {
     check_listening(&command, session)?;
-    if session.format() == Format::Influx
-        && !matches!(
-            command,
-            Command::Read(_)
-                | Command::Poll(_)
-                | Command::Status(_)
-                | Command::Raw(raw::Command::Read(_))
-        )
-    {
-        return Err(Error::invalid("only read, status, poll and raw read have --format influx")
-            .with_help("use table, json or csv."));
+    check_format(&command, session.format())?;
+    let has_no_site =
+        matches!(command, Command::Scan(_) | Command::Simulate(_) | Command::Decode(_));
+    if has_no_site && (session.flags.site.is_some() || !session.flags.name.is_empty()) {
+        return Err(Error::invalid(format!("{} takes no --site or --name", session.command))
+            .with_help("use -p, -d and -a."));
     }
     match command {
         Command::Read(args) => read::run(args, session).await,
-        Command::Status(site) => status::run(site, session).await,
+        Command::Status => status::run(session).await,
         Command::Faults(args) => faults::run(args, session).await,
         Command::History(args) => history::run(&args, session),
         Command::Trend(args) => trend::run(&args, session),
@@ -221,7 +235,7 @@ pub async fn dispatch(command: Command, session: &Session) -> Result<Exit> {
         Command::Run(args) => write::run_action(args, session).await,
         Command::SetComms(args) => set_comms::run(args, session).await,
         Command::Backup(args) => backup::run(args, session).await,
-        Command::Diff(args) => backup::diff(args, session).await,
+        Command::Diff(args) => diff::run(args, session).await,
         Command::Restore(args) => restore::run(args, session).await,
         Command::Raw(command) => raw::run(command, session).await,
         Command::Poll(args) => poll::run(args, session).await,

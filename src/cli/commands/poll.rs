@@ -1,6 +1,7 @@
-//! `poll`.
+//! `poll`, and who subscribes to it.
 
 use std::path::PathBuf;
+use std::sync::mpsc;
 use std::time::Duration;
 
 use crate::cli::console;
@@ -8,12 +9,16 @@ use crate::cli::exit::Exit;
 use crate::cli::fleet::Targets;
 use crate::cli::polling::print_records;
 use crate::cli::session::Session;
+use crate::device::Record;
 use crate::error::{Error, ErrorKind, Result};
 use crate::monitor::Subscribers;
+use crate::notify::{self, Event, Notifier, Outlet, Program};
+use crate::output::view::events;
 use crate::output::view::records::{ChangeFilter, RecordWriter};
+use crate::output::{Format, Stream};
 use crate::poll::Depth;
-use crate::record::{Policy, Recorder, demo};
-use crate::site::SiteBus;
+use crate::record::{Archive, Policy, Recorder, demo};
+use crate::site::{Roster, SiteBus};
 use crate::text::duration::{Age, Period};
 
 #[derive(clap::Args)]
@@ -35,39 +40,164 @@ pub struct Args {
     /// How long values may wait for the disk; 5m spares an SD card. Faults never wait [default: 5s]
     #[arg(long, value_name = "DURATION", requires = "record")]
     flush: Option<Period>,
+    /// Run this when a fault, an alarm or a silence begins or ends. It gets the event as JSON on stdin, and in words in RTUCTL_MESSAGE
+    #[arg(long, value_name = "PROGRAM")]
+    notify: Option<PathBuf>,
+    /// Print those events in place of records
+    #[arg(long, conflicts_with = "changes")]
+    events: bool,
+    /// How long a device is silent before that is an event [default: 1m]
+    #[arg(long, value_name = "DURATION")]
+    no_reply_after: Option<Period>,
+    /// Repeat this often what is still active, such as 4h [default: never]
+    #[arg(long, value_name = "DURATION")]
+    remind: Option<Period>,
+    /// Send one test event to the --notify program, and end
+    #[arg(long, requires = "notify")]
+    test_notify: bool,
+    #[cfg(feature = "mqtt")]
+    #[command(flatten)]
+    mqtt: crate::cli::publishing::Args,
+}
+
+impl Args {
+    fn publishes(&self) -> bool {
+        #[cfg(feature = "mqtt")]
+        return self.mqtt.is_wanted();
+        #[cfg(not(feature = "mqtt"))]
+        false
+    }
+
+    /// `None` if nobody takes events.
+    fn event_policy(&self) -> Result<Option<notify::Policy>> {
+        if self.notify.is_none() && !self.events && !self.publishes() {
+            let error = Error::invalid("--no-reply-after and --remind are about events")
+                .with_help("add --notify PROGRAM, --events or --mqtt.");
+            return self.no_reply_after.or(self.remind).map_or(Ok(None), |_| Err(error));
+        }
+        Ok(Some(notify::Policy {
+            no_reply_after: self.no_reply_after.map_or(Duration::from_secs(60), |period| period.0),
+            remind: self.remind.map(|period| period.0).filter(|every| !every.is_zero()),
+        }))
+    }
+
+    /// Also tells each job which of its alarms the recording has as active.
+    fn recorder(&self, buses: &mut [SiteBus], session: &Session) -> Result<Option<Recorder>> {
+        let Some(path) = &self.record else { return Ok(None) };
+        if path.as_os_str() == demo::NAME {
+            return Err(Error::invalid(
+                "`history demo` plays a simulated night, so it could not read this recording",
+            )
+            .with_help("choose another name, such as demo.db."));
+        }
+        let mut jobs = buses
+            .iter_mut()
+            .flat_map(|bus| &mut bus.jobs)
+            .filter(|job| !job.device.alarms.is_empty())
+            .peekable();
+        if let Some(archive) = jobs.peek().and_then(|_| Archive::open(path).ok()) {
+            jobs.for_each(|job| {
+                job.active_alarms = archive.open_faults(&job.device.name, job.device.target.address)
+            });
+        }
+        session.signals.survive_file_size_limit();
+        let flush = self.flush.map_or(Duration::from_secs(5), |flush| flush.0);
+        Recorder::start(path, Policy { flush, keep: self.keep.map(|keep| keep.0) }).map(Some)
+    }
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
-    let buses = args.targets.buses(session)?;
-    let Some(path) = &args.record else { return poll(&args, buses, Depth::Values, session).await };
-    if path.as_os_str() == demo::NAME {
-        return Err(Error::invalid(
-            "`history demo` plays a simulated night, so it could not read this recording",
-        )
-        .with_help("choose another name, such as demo.db."));
+    let (policy, program) =
+        (args.event_policy()?, args.notify.as_deref().map(Program::find).transpose()?);
+    if let Some(program) = program.as_ref().filter(|_| args.test_notify) {
+        program.run(&Event::test(), || true)?;
+        console::note("the program took the test event");
+        return Ok(Exit::Done);
     }
-    session.signals.survive_file_size_limit();
-    let flush = args.flush.map_or(Duration::from_secs(5), |flush| flush.0);
-    let recorder = Recorder::start(path, Policy { flush, keep: args.keep.map(|keep| keep.0) })?;
-    let mut subscribers = Subscribers::default();
-    recorder.subscribe(&mut subscribers);
-    let polled = poll(&args, buses, Depth::Everything(subscribers), session).await;
-    let recorded = recorder.finish().await;
-    polled.and_then(|exit| recorded.map(|()| exit))
+    if args.events && session.format() == Format::Influx {
+        return Err(
+            Error::invalid("--events has no --format influx").with_help("use table, json or csv.")
+        );
+    }
+    let mut buses = args.targets.buses(session)?;
+    let roster = Roster::of(buses.iter().flat_map(|bus| &bus.jobs).map(|job| &job.device));
+    let (mut subscribers, (to_print, events)) = (Subscribers::default(), mpsc::channel());
+    #[cfg(feature = "mqtt")]
+    let broker = args.mqtt.broker()?;
+    let recorder = args.recorder(&mut buses, session)?;
+    recorder.iter().for_each(|recorder| recorder.subscribe(&mut subscribers));
+    let mut outlets: Vec<Outlet> = Vec::new();
+    if args.events {
+        outlets.push(Box::new(move |event| drop(to_print.send(event.clone()))));
+    }
+    #[cfg(feature = "mqtt")]
+    let publisher = broker.map(|broker| {
+        let publisher = args.mqtt.start(broker, &buses, &roster);
+        publisher.subscribe(&mut subscribers);
+        outlets.push(Box::new(publisher.event_inlet()));
+        publisher
+    });
+    let notifier = policy.map(|policy| Notifier::start(policy, program, args.record.as_deref()));
+    if let Some(notifier) = &notifier {
+        for job in buses.iter_mut().flat_map(|bus| &mut bus.jobs) {
+            job.active_alarms.extend(notifier.active_faults(roster.label(&job.device)));
+        }
+        notifier.subscribe(&mut subscribers, roster, outlets);
+    }
+    let depth = if recorder.is_some() || notifier.is_some() {
+        Depth::Everything(subscribers)
+    } else {
+        Depth::Values
+    };
+    if !depth.has_faults()
+        && buses.iter().flat_map(|bus| &bus.jobs).any(|job| !job.device.alarms.is_empty())
+    {
+        console::note(
+            "nobody is told of the site's alarms: add --notify PROGRAM, --events, --mqtt or --record",
+        );
+    }
+    let render = renderer(&args, &buses, events, session);
+    let polled = print_records(session, (buses, args.count, depth), render).await;
+    let (recorded, (), ()) = tokio::join!(
+        async { if let Some(recorder) = recorder { recorder.finish().await } else { Ok(()) } },
+        async {
+            if let Some(notifier) = notifier {
+                notifier.finish().await;
+            }
+        },
+        async {
+            #[cfg(feature = "mqtt")]
+            if let Some(publisher) = publisher {
+                publisher.finish().await;
+            }
+        },
+    );
+    let failure = polled?;
+    recorded.map(|()| failure.map_or(Exit::Done, |_| Exit::Failed(ErrorKind::Timeout)))
 }
 
-async fn poll(args: &Args, buses: Vec<SiteBus>, depth: Depth, session: &Session) -> Result<Exit> {
+/// What to print for each record. With `--events`, that is the events which have come since the last.
+fn renderer(
+    args: &Args,
+    buses: &[SiteBus],
+    events: mpsc::Receiver<Event>,
+    session: &Session,
+) -> impl FnMut(&mut Record, &[u8]) -> String + use<> {
     let sources =
         buses.iter().flat_map(|bus| &bus.jobs).map(|job| (&*job.device.profile, &job.points[..]));
-    let mut writer = RecordWriter::new(session.format(), console::style(), sources);
+    let (mut stream, style, prints_events) =
+        (Stream::new(session.format()), console::style(), args.events);
+    let mut writer = RecordWriter::new(session.format(), style, sources);
     writer.sparse = args.changes;
     let mut filter = args.changes.then(ChangeFilter::default);
-    let render = move |record: &mut crate::device::Record, _: &[u8]| match &mut filter {
+    move |record, _| match &mut filter {
+        _ if prints_events => {
+            events.try_iter().map(|event| stream.render(&events::document(&event, style))).collect()
+        }
+        _ if console::is_quiet() => String::new(),
         Some(filter) => {
             filter.news(record.clone()).map(|news| writer.render(&news)).unwrap_or_default()
         }
         None => writer.render(record),
-    };
-    let failure = print_records(session, (buses, args.count, depth), render).await?;
-    Ok(failure.map_or(Exit::Done, |_| Exit::Failed(ErrorKind::Timeout)))
+    }
 }

@@ -4,15 +4,16 @@ use std::path::{Path, PathBuf};
 
 use crate::cli::exit::Exit;
 use crate::cli::recording::Part;
+use crate::cli::resolve::{Destination, Wants};
 use crate::cli::session::{Purpose, Session};
 use crate::cli::{console, overhear};
-use crate::device::Device;
 use crate::error::{Error, Result};
 use crate::listen::Wanted;
-use crate::output::view::backups;
 use crate::output::view::chart::{Chart, SVG_COLUMNS};
-use crate::output::view::report::{self, Report, Visit};
+use crate::output::view::report::{self, Recorded, Report, Visit};
 use crate::output::view::timeline::Timeline;
+use crate::output::view::{backups, limits};
+use crate::record::Point;
 use crate::text::Kind;
 use crate::text::file::{self, Existing};
 use crate::transport::{Access, PortName};
@@ -44,8 +45,10 @@ pub struct Args {
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     Kind::Page.check_name(&args.file)?;
-    let needs_device = args.history.is_none() || session.profile_if_named()?.is_some();
-    let device = needs_device.then(|| session.device()).transpose()?;
+    let needs_device = args.history.is_none()
+        || session.flags.site.is_none() && session.profile_if_named()?.is_some();
+    let device =
+        needs_device.then(|| session.destination(Purpose::Read, &Wants::default())).transpose()?;
     file::check_writable(&args.file, Kind::Page, Existing::Replace)?;
     let recording =
         args.history.as_ref().map(|path| recording(&args, path, session)).transpose()?;
@@ -79,9 +82,15 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     Exit::unless(failure.or(report.visit.and_then(|visit| visit.device.failure())))
 }
 
-fn recording(args: &Args, path: &Path, session: &Session) -> Result<(Timeline, Vec<Chart>)> {
+fn recording(args: &Args, path: &Path, session: &Session) -> Result<Recorded> {
     let archive = args.part.open(path, session)?;
-    let mut charts = Chart::all(&archive, &archive.points(&args.trend)?, SVG_COLUMNS)?;
+    let (limits, mut points) = (limits::sections(&archive)?, archive.points(&args.trend)?);
+    // A device with alarms has the plots of those, and a counter has its table.
+    points.retain(|point| {
+        !args.trend.is_empty()
+            || !point.counter && limits.iter().all(|limit| limit.device_id != point.device)
+    });
+    let mut charts = Chart::all(&archive, &points, SVG_COLUMNS, Point::words)?;
     if args.trend.is_empty() {
         let varied: Vec<i64> =
             charts.iter().filter(|chart| chart.varies()).map(|chart| chart.device).collect();
@@ -94,19 +103,25 @@ fn recording(args: &Args, path: &Path, session: &Session) -> Result<(Timeline, V
             kept.iter().filter(|device| **device == chart.device).count() <= MOST_PLOTS_OF_A_DEVICE
         });
     }
-    Ok((Timeline::of(&archive)?, charts))
+    Ok(Recorded {
+        timeline: Timeline::of(&archive)?,
+        limits,
+        usage: limits::usage(&archive)?,
+        charts,
+    })
 }
 
-async fn visit(mut device: Device, session: &Session) -> Result<Visit> {
+async fn visit(to: Destination, session: &Session) -> Result<Visit> {
+    let mut device = to.device.clone();
     let profile = std::sync::Arc::clone(&device.profile);
     let points = profile.ids_where(|point| point.is_readable() && !point.secret);
-    if session.access() == Access::Listen {
-        let name = session.port_name(Purpose::Read)?;
+    if to.way.access == Access::Listen {
+        let name = to.way.port(session, Purpose::Read)?;
         let simulated = name == PortName::Demo;
         let source =
-            overhear::source_of(session, name, session.direction(), std::slice::from_ref(&device))?;
+            overhear::source_of(session, name, to.way.direction, std::slice::from_ref(&device))?;
         let heard =
-            overhear::records(source, vec![(device, Wanted::with_faults(&profile, points))])
+            overhear::records(source, vec![(device, Wanted::with_faults(&to.device, points))])
                 .await?;
         let (device, record) =
             heard.into_iter().next().ok_or_else(|| Error::invalid("no device is named"))?;
@@ -120,7 +135,7 @@ async fn visit(mut device: Device, session: &Session) -> Result<Visit> {
         );
         return Ok(Visit { simulated, device, readings, faults, curve: None });
     }
-    let mut link = session.open_for(Purpose::Read, &device).await?;
+    let mut link = session.open(Purpose::Read, &to).await?;
     let gathered = link.on(&mut device, "reading everything", async |device, bus| {
         let readings = device.read(bus, &points).await?;
         let mut faults = device.faults_among(&readings);

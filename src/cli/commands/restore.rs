@@ -27,10 +27,11 @@ pub struct Args {
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
-    let (device, backup) = backup::load(&args.file, session)?;
+    let (to, backup) = backup::load(&args.file, session, Purpose::Write)?;
+    let device = to.device.clone();
     let (mode, address) = (args.consent.mode()?, device.target.address);
-    let mut link = session.open_for(Purpose::Write, &device).await?;
-    if let Some(origin) = backup.address.filter(|_| session.flags.address.is_none()) {
+    let mut link = session.open(Purpose::Write, &to).await?;
+    if let Some(origin) = backup.address.filter(|_| !session.names_address()) {
         check_origin_is_gone(&mut link, &device, origin, backup.dialect).await?;
     }
     let beside = Beside::of(&args.file, address);
@@ -47,7 +48,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
 
     let (plan, mut saved) = (change.agreed_plan().await?, None);
     if !plan.intents.is_empty() && mode != Mode::DryRun {
-        let (old_settings, _) = backup::take(session, &mut change.link, &mut change.device).await?;
+        let (old_settings, _) = backup::take(&mut change.link, &mut change.device).await?;
         let path = beside.save(&old_settings)?;
         console::note(&format!("the old settings are saved in {}", path.display()));
         let first = oldest.or_else(|| Some(std::path::absolute(&path).ok()?.display().to_string()));

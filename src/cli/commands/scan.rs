@@ -12,7 +12,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::frame::{Address, AddressList, LineSettings};
 use crate::listen::{Source, Tuning};
 use crate::output::Stream;
-use crate::output::view::{finds, route::Route};
+use crate::output::view::{finds, route::Route, site_file};
 use crate::profile::{Profile, layouts_of};
 use crate::scan::{Event, Find, Flow, Scanner, Scope, overhear};
 use crate::sim;
@@ -139,10 +139,10 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let route = Route { port: &name, direction: session.direction() };
     let save = |finds: &[Find]| {
         if let Some(path) = args.save.as_ref().filter(|_| !finds.is_empty()) {
-            file::write(path, &finds::site_file(finds, route), existing)?;
+            file::write(path, &site_file::text(finds, route), existing)?;
             console::note(&format!(
-                "saved a site file: run `rtuctl poll --site {}`",
-                path.display()
+                "saved a site file. Give the devices your own names in it, then run `rtuctl --site {} status`",
+                crate::text::shell_word(&path.display().to_string())
             ));
         }
         Ok::<_, Error>(())
@@ -153,7 +153,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             console::print(&stream.render(&finds::document(find, route, console::style())))?;
         }
         save(&finds)?;
-        console::tell(&format!("{} overheard\n", counted(finds.len(), "device", "devices")));
+        console::remark(&format!("{} overheard\n", counted(finds.len(), "device", "devices")));
         return Ok(Exit::Done);
     }
     let port = session.port(name.clone(), session.direction(), &played, Access::Ask)?;
@@ -227,6 +227,6 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         .join(" ");
         return Err(Error::new(ErrorKind::Timeout, "no device found").with_help(help));
     }
-    console::tell(&format!("{} found\n", counted(finds.len(), "device", "devices")));
+    console::remark(&format!("{} found\n", counted(finds.len(), "device", "devices")));
     Ok(Exit::Done)
 }

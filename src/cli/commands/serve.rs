@@ -1,12 +1,10 @@
 //! `serve`.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::bus::Target;
 use crate::cli::exit::Exit;
-use crate::cli::fleet::one_bus;
 use crate::cli::session::{Purpose, Session};
 use crate::cli::{console, listen};
 use crate::device::{Device, Overrides};
@@ -21,16 +19,13 @@ pub struct Args {
     /// Where clients connect; with no host, on loopback only. Port 0 picks a free one
     #[arg(long, value_name = "tcp://HOST:PORT", default_value = "tcp://:5020")]
     listen: PortName,
-    /// Give each unit the settings that it has in this site file
-    #[arg(long, value_name = "FILE")]
-    site: Option<PathBuf>,
     /// Pass on every function, and not only reads. Modbus has no authentication
     #[arg(long)]
     allow_writes: bool,
 }
 
 /// The flags' line settings are for the units that the site does not list.
-fn from_site(path: &Path, session: &Session) -> Result<(PortName, Direction, Vec<Device>)> {
+fn from_site(session: &Session) -> Result<Option<(PortName, Direction, Vec<Device>)>> {
     let overrides = Overrides {
         baud: None,
         parity: None,
@@ -38,15 +33,15 @@ fn from_site(path: &Path, session: &Session) -> Result<(PortName, Direction, Vec
         crc_order: None,
         ..session.overrides()
     };
-    let bus = one_bus(path, session, overrides)?;
+    let Some(bus) = session.one_bus(overrides)? else { return Ok(None) };
     if bus.access == Access::Listen {
         return Err(Error::invalid(format!(
-            "serve must send, and {} has `listen_only = true` for this bus",
-            path.display()
+            "serve must send, and the site file has `listen_only = true` for {}",
+            bus.port
         )));
     }
     let (direction, devices) = (session.direction_over(bus.direction), bus.devices());
-    Ok((session.flags.port.clone().unwrap_or(bus.port), direction, devices))
+    Ok(Some((session.flags.port.clone().unwrap_or(bus.port), direction, devices)))
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
@@ -54,8 +49,8 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         return Err(Error::invalid("--listen takes tcp://HOST:PORT")
             .with_help("tcp://:5020 is port 5020 on loopback."));
     };
-    let (name, direction, devices) = match &args.site {
-        Some(path) => from_site(path, session)?,
+    let (name, direction, devices) = match from_site(session)? {
+        Some(line) => line,
         None => {
             let devices =
                 session.profile_if_named()?.map(|profile| session.devices(&profile)).transpose()?;
@@ -63,15 +58,14 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             (session.port_name(purpose)?, session.direction(), devices.unwrap_or_default())
         }
     };
-    let other =
-        match devices.first().filter(|_| args.site.is_none() && session.flags.address.is_none()) {
-            Some(every) => every.clone(),
-            None => Device::new(
-                Arc::new(Profile::blank()?),
-                None,
-                &Overrides { options: Vec::new(), ..session.overrides() },
-            )?,
-        };
+    let other = match devices.first().filter(|_| !session.names_address()) {
+        Some(every) => every.clone(),
+        None => Device::new(
+            Arc::new(Profile::blank()?),
+            None,
+            &Overrides { options: Vec::new(), ..session.overrides() },
+        )?,
+    };
     let mut listed = HashMap::new();
     for device in &devices {
         let earlier: Option<Device> = listed.insert(device.target.address, device.clone());
@@ -124,6 +118,6 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         }
     };
     let counts = Vec::from_iter(link.monitor.addresses().into_iter().map(counted));
-    console::tell(&traffic::table(&counts, console::stderr_style()));
+    console::remark(&traffic::table(&counts, console::stderr_style()));
     Ok(Exit::Done)
 }

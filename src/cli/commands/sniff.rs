@@ -1,12 +1,11 @@
 //! `sniff`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use jiff::Timestamp;
 use tokio::time::Instant;
 
 use crate::cli::exit::Exit;
-use crate::cli::fleet::one_bus;
 use crate::cli::session::{Purpose, Session, known_layouts};
 use crate::cli::{console, overhear};
 use crate::device::{Device, Overrides};
@@ -29,9 +28,6 @@ const NOISE_BEFORE_ADVICE: usize = 200;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Name values by the devices of a site file
-    #[arg(long, value_name = "FILE")]
-    site: Option<PathBuf>,
     /// In place of frames, show what the master asks of each device, and how each answers
     #[arg(long)]
     summary: bool,
@@ -111,9 +107,8 @@ impl Printer<'_> {
 
 /// The bus of the site that is being listened to. Line flags pick among its devices, so they do
 /// not override the file here.
-fn site_bus(path: &Path, session: &Session) -> Result<SiteBus> {
-    let overrides = Overrides { options: session.flags.option.clone(), ..Overrides::default() };
-    one_bus(path, session, overrides)
+fn site_bus(session: &Session) -> Result<Option<SiteBus>> {
+    session.one_bus(Overrides { options: session.flags.option.clone(), ..Overrides::default() })
 }
 
 /// The settings to listen at: the first device's that the flags allow. Devices with other
@@ -151,7 +146,7 @@ pub fn namer(session: &Session) -> Result<(Namer, Vec<Device>)> {
 }
 
 pub async fn run(args: Args, session: &Session) -> Result<Exit> {
-    let bus = args.site.as_deref().map(|path| site_bus(path, session)).transpose()?;
+    let bus = site_bus(session)?;
     if let Some(path) = &args.save {
         if args.replay.is_some() && !pcap::is_named(path) {
             return Err(Error::invalid("with --replay, --save only converts to FILE.pcap"));
@@ -207,7 +202,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         session.show(&summary::document(summary, style))?;
     }
     heard?;
-    console::tell(&format!(
+    console::remark(&format!(
         "{} frames, {} unanswered requests, {} bytes of noise\n",
         printer.frames, printer.unanswered, printer.noise
     ));

@@ -11,9 +11,8 @@ use crate::error::{Error, Result};
 use crate::output::Format;
 use crate::output::view::chart::{self, Chart, SVG_COLUMNS};
 use crate::output::view::{episodes, figures, periods};
-use crate::record::{Archive, Point};
+use crate::record::{Archive, Every, Point};
 use crate::text::Kind;
-use crate::text::duration::Age;
 use crate::text::file::{self, Existing};
 
 const NOTHING: &str = "No values were recorded in that time.";
@@ -25,9 +24,9 @@ pub struct Args {
     /// Names, the manual's names or globs [default: the main readings]
     #[arg(value_name = "POINT")]
     points: Vec<String>,
-    /// Give the lowest, mean and highest of each such period, such as 1h or 1d
+    /// Give the lowest, mean and highest of each such period, such as 1h, 1d, 1w or 1mo
     #[arg(long, value_name = "DURATION")]
-    every: Option<Age>,
+    every: Option<Every>,
     /// Also save the plots as an image; an existing one is replaced
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
@@ -43,7 +42,7 @@ pub fn run(args: &Args, session: &Session) -> Result<Exit> {
     let (points, format, style) =
         (archive.points(&args.points)?, session.format(), console::style());
     if let Some(path) = &args.svg {
-        let charts = Chart::all(&archive, &points, SVG_COLUMNS)?;
+        let charts = Chart::all(&archive, &points, SVG_COLUMNS, |point| point.name.clone())?;
         if !charts.iter().any(Chart::has_numbers) {
             return Err(Error::invalid("there are no numbers to plot in that time")
                 .with_help("leave out --svg to see what there is."));
@@ -56,13 +55,7 @@ pub fn run(args: &Args, session: &Session) -> Result<Exit> {
         out.print(text)
     };
     match (args.every, format) {
-        (Some(every), _) => periods::periods(
-            &archive,
-            &points,
-            every.0.as_millis() as i64,
-            (format, style),
-            &mut emit,
-        )?,
+        (Some(every), _) => periods::periods(&archive, &points, every, (format, style), &mut emit)?,
         (None, Format::Table) => _ = emit(&plots(&archive, &points)?)?,
         (None, _) => figures::records(&archive, &points, format, &mut emit)?,
     }
@@ -79,7 +72,8 @@ pub fn run(args: &Args, session: &Session) -> Result<Exit> {
 
 fn plots(archive: &Archive, points: &[Point]) -> Result<String> {
     let style = console::style();
-    let charts = Chart::all(archive, points, chart::terminal_columns(style))?;
+    let charts =
+        Chart::all(archive, points, chart::terminal_columns(style), |point| point.name.clone())?;
     let Some(extent) = archive.extent()?.filter(|_| !charts.is_empty()) else {
         return Ok(format!("{NOTHING}\n"));
     };

@@ -59,7 +59,9 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             } else {
                 format!("{}, {}", bus.port, device.target.line)
             };
-            panels.push(Panel::new(device.clone(), line, job.interval));
+            let mut panel = Panel::new(device.clone(), line, job.interval);
+            panel.named.clone_from(&job.points);
+            panels.push(panel);
             bus_of_panel.push(index);
         }
     }
@@ -67,7 +69,8 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let stop = session.signals.take_over()?;
     let of_buses = fleet.monitors();
     let monitors = bus_of_panel.iter().map(|&bus| Arc::clone(&of_buses[bus])).collect();
-    let screen = Screen::new(panels, console::colour_allowed());
+    let mut screen = Screen::new(panels, console::colour_allowed());
+    screen.shows_overview = session.flags.site.is_some() && screen.panels.len() > 1;
     // On a thread of its own, a terminal that stalls cannot keep the line from other commands.
     let ((done, mut shown), own_stop) = (oneshot::channel(), stop.clone());
     std::thread::spawn(move || {
@@ -141,6 +144,8 @@ fn take_keys(screen: &mut Screen) -> io::Result<bool> {
             KeyCode::Char('c') if key.modifiers.contains(KeyModifiers::CONTROL) => {
                 return Ok(false);
             }
+            KeyCode::Enter | KeyCode::Backspace => screen.shows_overview ^= screen.panels.len() > 1,
+            KeyCode::Right | KeyCode::Tab if screen.shows_overview => screen.shows_overview = false,
             KeyCode::Right | KeyCode::Tab => screen.turn(1),
             KeyCode::Left | KeyCode::BackTab => screen.turn(-1),
             KeyCode::Down => screen.scroll(1),

@@ -7,7 +7,7 @@ use super::rows::Rows;
 use crate::text;
 
 text::keywords! {
-    pub enum Format { Table = "table", Json = "json" | "jsonl", Csv = "csv", Influx = "influx" }
+    pub enum Format { Table = "table", Json = "json" | "jsonl", Csv = "csv", Influx = "influx", Value = "value", Prometheus = "prometheus" }
 }
 
 type Form<'a, T> = Box<dyn Fn() -> T + 'a>;
@@ -53,6 +53,11 @@ impl<'a> Document<'a> {
         })
     }
 
+    /// Begins each row of the CSV with `text`, in a column `name`.
+    pub fn with_column(self, name: &'a str, text: &'a str) -> Self {
+        Self { csv: Box::new(move || (self.csv)().led_by(name, text)), ..self }
+    }
+
     pub fn render(&self, format: Format) -> String {
         Stream::new(format).render(self)
     }
@@ -79,7 +84,7 @@ impl Stream {
                 rows.header_line() + &rows.body()
             }
             (Format::Json, _) => json().iter().map(json::line).collect(),
-            (Format::Table | Format::Influx, _) => table(),
+            _ => table(),
         }
     }
 }

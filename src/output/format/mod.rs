@@ -3,6 +3,7 @@
 pub mod document;
 pub mod influx;
 pub mod json;
+pub mod prometheus;
 pub mod rows;
 pub mod table;
 pub mod template;

@@ -70,6 +70,12 @@ impl Rows {
         self.rows.push(cells.take(self.header.len()).collect());
     }
 
+    pub fn led_by(mut self, name: &str, text: &str) -> Self {
+        self.header.insert(0, name.into());
+        self.rows.iter_mut().for_each(|row| row.insert(0, text.into()));
+        self
+    }
+
     pub fn header_line(&self) -> String {
         lines(std::slice::from_ref(&self.header))
     }

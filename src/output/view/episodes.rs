@@ -55,7 +55,7 @@ pub fn period([from, to]: [Millis; 2]) -> String {
 }
 
 pub fn length(time: Millis) -> String {
-    rough(Duration::from_millis(time.try_into().unwrap_or(0))).replace("m 00s", "m")
+    rough(Duration::from_millis(time.try_into().unwrap_or(0)))
 }
 
 #[derive(Serialize)]

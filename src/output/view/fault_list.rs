@@ -66,7 +66,7 @@ impl FaultWriter {
         }
         let mut text =
             if self.several { style.heading(&readings::title(record)) } else { String::new() };
-        if !record.profile.knows_faults() {
+        if !record.knows_faults() {
             return text + NO_FAULT_POINTS;
         }
         text += &active_table(report, true, style);

@@ -71,12 +71,8 @@ pub fn active_table(report: &FaultReport, hints: bool, style: Style) -> String {
                 .map(|hint| style.paragraph(Tone::Plain, "    ", hint)),
         );
     }
-    for (point, reason) in &report.unread {
-        text += &style.paragraph(
-            Tone::Warning,
-            "  ",
-            &format!("Unknown whether {point} shows any: {reason}"),
-        );
+    for unread in &report.unread {
+        text += &style.paragraph(Tone::Warning, "  ", &FaultReport::doubt(unread));
     }
     text
 }
@@ -90,7 +86,7 @@ pub fn status_table(record: &Record, main: usize, style: Style) -> String {
     shown.retain(|reading| !report.unused.contains(&reading.point));
     let (title, body) =
         (readings::title(record), readings::ungrouped(&record.profile, &shown, style));
-    let faults = if record.profile.knows_faults() {
+    let faults = if record.knows_faults() {
         active_table(report, false, style)
     } else {
         NO_FAULT_POINTS.into()

@@ -1,6 +1,5 @@
 //! The lowest, mean and highest of recorded values in each period.
 
-use jiff::tz::TimeZone;
 use serde::Serialize;
 
 use super::episodes::{length, local, utc};
@@ -9,14 +8,15 @@ use crate::error::Result;
 use crate::output::format::json::{self, Json};
 use crate::output::format::rows::{Field, Rows};
 use crate::output::{Format, Style, Tone};
-use crate::record::{Archive, Bucket, Buckets, Millis, Point};
+use crate::profile::Value;
+use crate::record::{Archive, Bucket, Buckets, Every, Millis, Point};
 use crate::text;
 
 /// Periods of length `every`. Those with no value are left out, which the table says.
 pub fn periods(
     archive: &Archive,
     points: &[Point],
-    every: Millis,
+    every: Every,
     (format, style): (Format, Style),
     emit: Emit,
 ) -> Result<()> {
@@ -30,11 +30,14 @@ pub fn periods(
         "max",
         "unit",
         "covered_s",
+        "local",
+        "gained",
     ]);
     if format == Format::Csv && !emit(&csv.header_line())? {
         return Ok(());
     }
-    let pattern = if every % 60_000 == 0 { "%Y-%m-%d %H:%M" } else { "%Y-%m-%d %H:%M:%S" };
+    let pattern =
+        if every.roughly() % 60_000 == 0 { "%Y-%m-%d %H:%M" } else { "%Y-%m-%d %H:%M:%S" };
     let mut gap = "";
     for (point, source) in
         points.iter().filter_map(|point| Some((point, archive.source(point.device)?)))
@@ -43,7 +46,8 @@ pub fn periods(
         let mut render = |bucket: Bucket| {
             let (figures, covered) =
                 ([&bucket.min.1, &bucket.mean(), &bucket.max.1], bucket.covered as f64 / 1000.0);
-            let unit = bucket.unit.as_deref();
+            let (unit, gained) = (bucket.unit.as_deref(), bucket.gained.map(Value::Number));
+            let local_start = || local(bucket.start, "%Y-%m-%dT%H:%M:%S%:z");
             if format == Format::Json {
                 let [min, mean, max] = figures.map(Json);
                 return json::line(&PeriodJson {
@@ -56,6 +60,8 @@ pub fn periods(
                     max,
                     unit,
                     covered_s: covered,
+                    local: local_start(),
+                    gained: gained.as_ref().map(Json),
                 });
             }
             if format == Format::Csv {
@@ -65,12 +71,12 @@ pub fn periods(
                     Field::trusted(source.address),
                     (&point.name).into(),
                 ];
-                csv.push(
-                    leading
-                        .into_iter()
-                        .chain(figures.map(Field::from))
-                        .chain([Field::maybe(unit), Field::trusted(covered)]),
-                );
+                csv.push(leading.into_iter().chain(figures.map(Field::from)).chain([
+                    Field::maybe(unit),
+                    Field::trusted(covered),
+                    Field::trusted(local_start()),
+                    Field::maybe(gained.as_ref()),
+                ]));
                 return csv.take_body();
             }
             let start = local(bucket.start, pattern);
@@ -83,7 +89,7 @@ pub fn periods(
                         local(bucket.start, "from (UTC%:z)"),
                         start.len(),
                         "lowest",
-                        "mean",
+                        if point.counter { "gained" } else { "mean" },
                         "highest"
                     );
                     format!(
@@ -99,8 +105,9 @@ pub fn periods(
                 ),
                 Some(_) => String::new(),
             };
-            let [min, mean, max] =
-                figures.map(|value| text::printable(&value.with_unit(unit)).into_owned());
+            let middle = gained.unwrap_or_else(|| bucket.shown_mean());
+            let [min, mean, max] = [figures[0], &middle, figures[2]]
+                .map(|value| text::printable(&value.with_unit(unit)).into_owned());
             let is_partial = bucket.covered * 100 < (bucket.end - bucket.start) * 99;
             let part = if is_partial {
                 format!("  only {}", length(bucket.covered))
@@ -109,7 +116,7 @@ pub fn periods(
             };
             format!("{lead}  {start} {min:>13} {mean:>13} {max:>13}{part}\n")
         };
-        let mut buckets = Buckets::new(every, TimeZone::system());
+        let mut buckets = Buckets::of(point, every);
         let mut pour = |buckets: &mut Buckets, until| {
             buckets.take_until(until).try_fold(true, |wants_more, bucket| {
                 Ok::<_, crate::Error>(wants_more && emit(&render(bucket))?)
@@ -119,7 +126,8 @@ pub fn periods(
             // A long step is cut up, so that its periods need not all be held at once.
             let mut piece = step.clone();
             loop {
-                piece.to = step.to.min(piece.from.saturating_add(every.saturating_mul(1000)));
+                piece.to =
+                    step.to.min(piece.from.saturating_add(every.roughly().saturating_mul(1000)));
                 buckets.add(&piece);
                 let wants_more = pour(&mut buckets, piece.from)?;
                 if piece.to == step.to || !wants_more {
@@ -146,4 +154,7 @@ struct PeriodJson<'a> {
     max: Json<'a>,
     unit: Option<&'a str>,
     covered_s: f64,
+    local: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    gained: Option<Json<'a>>,
 }

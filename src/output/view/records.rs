@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::device::Record;
-use crate::error::Result;
-use crate::output::format::influx;
+use crate::error::{Error, ErrorKind, Result};
 use crate::output::format::json::{self, RecordJson};
 use crate::output::format::rows::{Field, Rows};
+use crate::output::format::{influx, prometheus};
 use crate::output::{Format, Style, Tone};
 use crate::profile::{PointId, Profile, Reading, Value};
 
@@ -20,6 +20,8 @@ pub struct RecordWriter {
     /// Each point's column, when all devices share a profile. Otherwise a row holds one value.
     columns: Option<HashMap<PointId, usize>>,
     begun: bool,
+    /// For a format that is printed whole, at the end.
+    held: Vec<Record>,
     /// An empty cell means "unchanged", so flags that have all cleared need a word.
     pub sparse: bool,
 }
@@ -53,6 +55,7 @@ impl RecordWriter {
             rows: Rows::new(header),
             columns: (!mixed).then_some(columns),
             begun: false,
+            held: Vec::new(),
             sparse: false,
         }
     }
@@ -62,6 +65,10 @@ impl RecordWriter {
             Format::Json => json::line(&RecordJson(record)),
             Format::Influx => influx::line(record),
             Format::Table => self.log_line(record),
+            Format::Value | Format::Prometheus => {
+                self.held.push(record.clone());
+                String::new()
+            }
             Format::Csv => {
                 self.add_rows(record);
                 let header = if std::mem::replace(&mut self.begun, true) {
@@ -72,6 +79,26 @@ impl RecordWriter {
                 header + &self.rows.take_body()
             }
         }
+    }
+
+    /// What is left to print. Bare values come only if none is missing, since a script counts lines.
+    pub fn finish(self) -> Result<String> {
+        if self.format == Format::Prometheus {
+            return Ok(prometheus::metrics(&self.held));
+        }
+        if self.held.iter().any(|record| record.readings.is_err()) {
+            return Ok(String::new());
+        }
+        if let Some((record, problems)) =
+            self.held.iter().find_map(|record| Some((record, record.problems()?)))
+        {
+            return Err(Error::new(
+                ErrorKind::Exception,
+                format!("{} gave no value for {problems}", record.device),
+            ));
+        }
+        let readings = self.held.iter().flat_map(|record| record.readings.iter().flatten());
+        Ok(readings.map(|reading| bare(&reading.value)).collect())
     }
 
     fn add_rows(&mut self, record: &Record) {
@@ -128,6 +155,14 @@ impl RecordWriter {
             Err(error) => (Tone::Bad, format!("error: {error}")),
         };
         self.style.paragraph(tone, &lead, &format!("{who}  {rest}")).replace('\u{a0}', " ")
+    }
+}
+
+/// A line of `-f value`.
+pub fn bare(value: &Value) -> String {
+    match value {
+        Value::Flags(labels) if !labels.is_empty() => format!("{}\n", labels.join(",")),
+        value => format!("{}\n", crate::text::printable(&value.to_string())),
     }
 }
 

@@ -3,8 +3,9 @@
 use serde_json::json;
 
 use super::raw::View;
-use super::records::local_time;
+use super::records::{bare, local_time};
 use crate::device::Record;
+use crate::error::{Error, ErrorKind};
 use crate::output::format::influx::quoted;
 use crate::output::format::json::{self, Pairs};
 use crate::output::format::rows::{Field, Rows};
@@ -32,12 +33,27 @@ impl RegisterWriter {
         if self.format == Format::Influx {
             return self.influx(record, data);
         }
+        if self.format == Format::Value {
+            let values = self.view.cells(data).map(|(_, value, _)| bare(&value));
+            return if self.missing(data).is_some() { String::new() } else { values.collect() };
+        }
         let mut stream = self.stream;
         let rows = || if self.several { self.log(record, data) } else { self.listing(data) };
         let text =
             stream.render(&Document::new(|| rows().0, || self.object(record, data), || rows().1));
         self.stream = stream;
         text
+    }
+
+    /// Why bare values cannot be printed, if one is missing.
+    pub fn missing(&self, data: &[u8]) -> Option<Error> {
+        let mut cells = self.view.cells(data).filter(|_| self.format == Format::Value);
+        cells.find_map(|(number, value, _)| {
+            Some(Error::new(
+                ErrorKind::Exception,
+                format!("no value at {number}: {}", value.problem()?),
+            ))
+        })
     }
 
     fn object(&self, record: &Record, data: &[u8]) -> serde_json::Value {

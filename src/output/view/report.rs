@@ -5,7 +5,7 @@ use serde_json::json;
 use super::chart::{self, Chart};
 use super::readings::{Section, in_brief, in_full, sections, tone, unit_of};
 use super::timeline::Timeline;
-use super::{faults, records, svg};
+use super::{faults, limits, records, svg};
 use crate::device::{Curve, Device, FaultReport};
 use crate::error::Result;
 use crate::output::Tone;
@@ -19,7 +19,15 @@ pub struct Report<'a> {
     pub visit: Option<Visit>,
     /// Why there is no visit, if one was wanted.
     pub failure: Option<String>,
-    pub recording: Option<(Timeline, Vec<Chart>)>,
+    pub recording: Option<Recorded>,
+}
+
+/// What the report takes from a recording.
+pub struct Recorded {
+    pub timeline: Timeline,
+    pub limits: Vec<limits::Section>,
+    pub usage: Vec<limits::Usage>,
+    pub charts: Vec<Chart>,
 }
 
 /// What was read from a device for the report.
@@ -33,21 +41,23 @@ pub struct Visit {
 }
 
 pub fn html(report: &Report) -> Result<String> {
-    let (timeline, charts) =
-        report.recording.as_ref().map(|(timeline, charts)| (timeline, charts)).unzip();
-    let trends = charts
-        .into_iter()
-        .flatten()
-        .filter(|chart| chart.has_numbers())
-        .map(|chart| chart::svg([chart]));
+    let recording = report.recording.as_ref();
+    let (timeline, limits) =
+        (recording.map(|recorded| &recorded.timeline), recording.map(|recorded| &recorded.limits));
+    let trends = recording.into_iter().flat_map(|recorded| &recorded.charts).filter(|chart| chart.has_numbers()).map(|chart| {
+        Ok(json!({ "title": chart.heading(), "summary": chart.summary(), "plot": chart::bare_svg(chart)?, "shaded": chart::legend(chart) }))
+    });
+    let is_of_limits = report.visit.is_none() && limits.is_some_and(|limits| !limits.is_empty());
     let context = json!({
-        "title": report.title.unwrap_or("Service report"),
+        "title": report.title.unwrap_or(if is_of_limits { "Monitoring report" } else { "Service report" }),
         "note": report.note,
         "failure": report.failure,
         "time": records::local_time(report.time, "%Y-%m-%d %H:%M:%S UTC%:z"),
         "simulated": report.visit.as_ref().is_some_and(|visit| visit.simulated) || timeline.is_some_and(|timeline| timeline.simulated),
         "visit": report.visit.as_ref().map(visit_data).transpose()?,
         "timeline": timeline,
+        "limits": limits,
+        "usage": recording.map(|recorded| &recorded.usage),
         "trends": trends.collect::<Result<Vec<_>>>()?,
         "version": env!("CARGO_PKG_VERSION"),
     });
@@ -56,7 +66,12 @@ pub fn html(report: &Report) -> Result<String> {
 
 fn visit_data(visit: &Visit) -> Result<serde_json::Value> {
     let (device, profile) = (&visit.device, &visit.device.profile);
-    let shown = visit.readings.iter().filter(|reading| !profile[reading.point].secret).cloned();
+    let internal = profile.internal_points();
+    let shown = visit
+        .readings
+        .iter()
+        .filter(|reading| !profile[reading.point].secret && !internal.contains(&reading.point))
+        .cloned();
     let (settings, live): (Vec<Reading>, Vec<Reading>) =
         shown.partition(|reading| profile[reading.point].setting);
     let chapter = |readings| {
@@ -79,7 +94,7 @@ fn visit_data(visit: &Visit) -> Result<serde_json::Value> {
         "unit_hint": profile.unit_hint(&visit.readings, &device.options).is_some(),
         "active": faults::gravest_first(&visit.faults).into_iter().map(fault_data).collect::<Vec<_>>(),
         "none_active": visit.faults.active.is_empty() && visit.faults.unread.is_empty(),
-        "unread": visit.faults.unread,
+        "unread": Vec::from_iter(visit.faults.unread.iter().map(FaultReport::doubt)),
         "history": history.map(|history| history.iter().map(record_data).collect::<Vec<_>>()),
         "keeps_no_times": history.into_iter().flatten().all(|record| record.has_no_time()),
         "history_hints": faults::hinted(past_faults).collect::<Vec<_>>(),
@@ -92,7 +107,7 @@ fn section_data(profile: &Profile, section: &Section, unused: &[PointId]) -> ser
     let cell = |reading: &Reading, text: String| {
         // Labels are snake_case for scripts; a customer reads words. A device's own text stays.
         let is_label = !matches!(profile[reading.point].codec.form, crate::profile::Form::Text);
-        json!({ "text": if is_label { text.replace('_', " ") } else { text }, "alert": tone(profile, reading) != Tone::Plain })
+        json!({ "text": if is_label { text.replace('_', " ") } else { text }, "class": match tone(profile, reading) { Tone::Bad => " alert", Tone::Warning => " caution", _ => "" } })
     };
     let single = |reading: &&Reading| {
         let point = &profile[reading.point];

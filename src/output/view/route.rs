@@ -66,7 +66,12 @@ impl<'a> Subject<'a> {
     pub fn title(self) -> String {
         let Self { device, port, address } = self;
         let name = device.named_profile().map_or("The device", |profile| &profile.name);
-        let mut title = format!("{name} at address {address}");
+        let mut title = match device.named_profile() {
+            Some(_) if *device.name != *name => {
+                format!("{} ({name}) at address {address}", device.name)
+            }
+            _ => format!("{name} at address {address}"),
+        };
         title.extend(port.map(|port| format!(" on {port}")));
         for option in &device.profile.options {
             let stated = device
@@ -83,6 +88,7 @@ impl<'a> Subject<'a> {
         let mut whole = serde_json::json!({
             "port": self.port.map(ToString::to_string),
             "profile": self.device.named_profile().map(|profile| &profile.name),
+            "device": self.device.named_profile().map(|_| &*self.device.name),
             "address": self.address,
             "options": self.device.options,
         });

@@ -87,6 +87,11 @@ impl<'a> Loader<'a> {
             &written.name,
             "`faults` and `severity` need choices, flags or a switch",
         )?;
+        self.ensure(
+            !written.counter || matches!(codec.form, Form::Number),
+            &written.name,
+            "`counter` needs a number",
+        )?;
         let group = if written.setting { "settings" } else { "readings" };
         Ok(Point {
             aliases: written.aliases.iter().map(|alias| numbered(alias.get_ref(), index)).collect(),
@@ -126,6 +131,7 @@ impl<'a> Loader<'a> {
             summary: written.summary || written.summary_extra,
             summary_extra: written.summary_extra,
             secret: written.secret,
+            counter: written.counter,
             // It waits for the demo value of its scale.
             demo: if written.exponent_from.is_some() || written.decimals_from.is_some() {
                 Vec::new()

@@ -10,6 +10,7 @@ use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::link::Link;
 use crate::cli::options::examples;
+use crate::cli::resolve::{Destination, Wants, Way};
 use crate::cli::session::{Purpose, Session, known_layouts};
 use crate::device::Device;
 use crate::device::change::{Goal, check_broadcast};
@@ -61,34 +62,45 @@ pub struct SendArgs {
 }
 
 pub async fn run(command: Command, session: &Session) -> Result<Exit> {
-    let profile = session.profile_if_named()?.map_or_else(|| Profile::blank().map(Arc::new), Ok)?;
-    let device = || Device::new(Arc::clone(&profile), session.address(true)?, &session.overrides());
+    let wants = Wants { fallback: Some(Arc::new(Profile::blank()?)), ..Wants::default() };
+    let one = || {
+        session.destination(
+            Purpose::Write,
+            &Wants { may_broadcast: true, fallback: wants.fallback.clone(), ..Wants::default() },
+        )
+    };
     match command {
-        Command::Read(args) => read::run(args, session.devices(&profile)?, session).await,
-        Command::Write(args) => write(args, device()?, session).await,
-        Command::Send(args) => send(args, device()?, session).await,
+        Command::Read(args) => read::run(args, session.groups(&wants)?, session).await,
+        Command::Write(args) => write(args, one()?, session).await,
+        Command::Send(args) => send(args, one()?, session).await,
     }
 }
 
 /// A dry run opens the port only to find out the CRC order. Also says whether a port is named.
 async fn link_to_write(
     session: &Session,
+    way: &Way,
     device: &mut Device,
     layouts: Layouts,
     dry_run: bool,
 ) -> Result<(Link, bool)> {
     if dry_run && !device.target.crc.is_open() {
-        let named = session.port_name(Purpose::Write).ok();
+        let named = way.port(session, Purpose::Write).ok();
         let port = session.port(
             named.clone().unwrap_or(PortName::Demo),
-            session.direction(),
+            way.direction,
             &[],
             Access::Ask,
         )?;
         return Ok((session.link(port, layouts), named.is_some()));
     }
-    let mut link =
-        session.open_at(Purpose::Write, device, std::slice::from_ref(device), layouts).await?;
+    let mut link = session
+        .open_with(
+            Purpose::Write,
+            &Destination { way: way.clone(), device: device.clone() },
+            layouts,
+        )
+        .await?;
     check_broadcast(device, &link.bus, false)?;
     if dry_run {
         link.on(device, "reading", async |device, bus| device.ping(bus).await).await?;
@@ -96,11 +108,16 @@ async fn link_to_write(
     Ok((link, true))
 }
 
-async fn write(args: WriteArgs, mut device: Device, session: &Session) -> Result<Exit> {
+async fn write(
+    args: WriteArgs,
+    Destination { way, mut device }: Destination,
+    session: &Session,
+) -> Result<Exit> {
     let (view, data) = args.place.encode(&args.values, device.target.quirks)?;
     let request = device.write_request(view.span, &data, args.function)?;
     let layouts = layouts_of(device.named_profile());
-    let (link, port_named) = link_to_write(session, &mut device, layouts, args.dry_run).await?;
+    let (link, port_named) =
+        link_to_write(session, &way, &mut device, layouts, args.dry_run).await?;
     let peek = !args.dry_run && !link.bus.is_broadcast(&device.target);
     let goal = Goal::Raw { span: view.span, data, request, peek };
     let mut change = Change::new(session, link, device, goal, without_asking(args.dry_run));
@@ -111,14 +128,18 @@ async fn write(args: WriteArgs, mut device: Device, session: &Session) -> Result
     change.conclude(&raw::written(subject, &view, &report, console::style()), &report)
 }
 
-async fn send(args: SendArgs, mut device: Device, session: &Session) -> Result<Exit> {
+async fn send(
+    args: SendArgs,
+    Destination { way, mut device }: Destination,
+    session: &Session,
+) -> Result<Exit> {
     let layouts = known_layouts(device.named_profile())?;
     let pasted =
         Pasted::recognise(&hex::parse(&args.hex.join(" "))?, device.target.address, &layouts)?;
     if let Some(address) = pasted.address {
-        if session.flags.address.is_some() && address != device.target.address {
+        if session.names_address() && address != device.target.address {
             return Err(Error::invalid(format!(
-                "the frame is for address {address}, and --address says {}",
+                "the frame is for address {address}, and the device is at {}",
                 device.target.address
             )));
         }
@@ -126,11 +147,12 @@ async fn send(args: SendArgs, mut device: Device, session: &Session) -> Result<E
         console::note(&format!("taking the first byte for the address{with_crc}"));
         let mut overrides = session.overrides();
         overrides.crc_order = overrides.crc_order.or(pasted.order.map(Into::into));
-        device = Device::new(device.profile, Some(address), &overrides)?;
+        device.target.crc = overrides.crc_order.map_or(device.target.crc, |_| overrides.crc(None));
+        device.target.address = address;
     }
     let request = Request::verbatim(pasted.pdu, &layouts);
     let (mut link, port_named) =
-        link_to_write(session, &mut device, layouts.clone(), args.dry_run).await?;
+        link_to_write(session, &way, &mut device, layouts.clone(), args.dry_run).await?;
     let reply = if args.dry_run {
         None
     } else {

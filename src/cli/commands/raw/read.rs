@@ -5,12 +5,12 @@ use crate::bus::Patience;
 use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::polling::print_records;
+use crate::cli::resolve::{Destination, Group};
 use crate::cli::session::{Purpose, Session};
-use crate::device::{Device, RawRead};
-use crate::error::Result;
+use crate::device::RawRead;
+use crate::error::{Error, Result};
 use crate::output::view::registers::RegisterWriter;
 use crate::poll::Depth;
-use crate::site::{Job, SiteBus};
 use crate::text::duration::Period;
 use crate::transport::Access;
 
@@ -32,7 +32,14 @@ pub struct Args {
     cycles: Option<u64>,
 }
 
-pub async fn run(args: Args, mut devices: Vec<Device>, session: &Session) -> Result<Exit> {
+pub async fn run(args: Args, mut groups: Vec<Group>, session: &Session) -> Result<Exit> {
+    let mut devices =
+        Vec::from_iter(groups.iter().flat_map(|group| &group.jobs).map(|job| job.device.clone()));
+    if groups.iter().any(|group| group.way.access == Access::Listen) {
+        return Err(Error::invalid(
+            "raw read must send, and the site file has `listen_only = true` for that bus",
+        ));
+    }
     let Some(first) = devices.first() else { return Ok(Exit::Done) };
     let view = args.place.view(args.count as usize, first.target.quirks)?;
     let read = RawRead {
@@ -44,36 +51,38 @@ pub async fn run(args: Args, mut devices: Vec<Device>, session: &Session) -> Res
     let mut writer =
         RegisterWriter::new(view, session.format(), console::style(), is_poll || devices.len() > 1);
     if let ([device], false) = (&mut devices[..], is_poll) {
-        let mut link = session.open_for(Purpose::Read, device).await?;
+        let mut link = session
+            .open(
+                Purpose::Read,
+                &Destination { way: groups[0].way.clone(), device: device.clone() },
+            )
+            .await?;
         let data = link
             .on(device, "reading", async |device, bus| {
                 device.read_raw(bus, read, Patience::default()).await
             })
             .await;
         let data = data.map_err(|error| args.place.advise(error))?;
+        writer.missing(&data).map_or(Ok(()), Err)?;
         return link
             .print(&writer.render(&device.record(Ok(Vec::new())), &data))
             .await
             .map(|_| Exit::Done);
     }
-    let job = |device: Device| {
-        let interval = args.interval.map_or(device.profile.line.interval, |period| period.0);
-        Job { device, points: Vec::new(), interval }
-    };
-    let bus = SiteBus {
-        port: session.port_name(Purpose::Read)?,
-        direction: None,
-        access: Access::Ask,
-        jobs: devices.into_iter().map(job).collect(),
-    };
+    for job in groups.iter_mut().flat_map(|group| &mut group.jobs) {
+        job.interval = args.interval.map_or(job.interval, |period| period.0);
+    }
+    let buses = groups.into_iter().map(|group| group.into_bus(session)).collect::<Result<_>>()?;
     let count = if is_poll { args.cycles } else { Some(1) };
     let render = move |record: &mut crate::device::Record, data: &[u8]| {
         if let Err(error) = &mut record.readings {
             *error = args.place.advise(error.clone());
         }
+        if let Some(missing) = writer.missing(data) {
+            record.readings = Err(missing);
+        }
         writer.render(record, data)
     };
-    let failure =
-        print_records(session, (vec![bus], count, Depth::Registers(read)), render).await?;
+    let failure = print_records(session, (buses, count, Depth::Registers(read)), render).await?;
     Ok(failure.map_or(Exit::Done, Exit::Failed))
 }

@@ -5,5 +5,5 @@ mod svg;
 mod terminal;
 
 pub use model::Chart;
-pub use svg::{SVG_COLUMNS, svg};
+pub use svg::{SVG_COLUMNS, bare_svg, legend, svg};
 pub use terminal::terminal_columns;

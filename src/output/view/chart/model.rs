@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::output::view::axis::Axis;
 use crate::output::view::episodes::local;
 use crate::profile::Severity;
-use crate::record::{Archive, Bucket, Buckets, EpisodeKind, Millis, Point, Step};
+use crate::record::{Archive, Bucket, Buckets, EpisodeKind, Every, Millis, Point, Step};
 
 const MINUTE: Millis = 60_000;
 const DAY: Millis = 1440 * MINUTE;
@@ -50,6 +50,8 @@ pub struct Column {
 pub struct Mark {
     pub(super) severity: Option<Severity>,
     pub(super) unseen: bool,
+    /// A limit did not count.
+    pub(super) excused: bool,
 }
 
 /// The time axis, cut into columns.
@@ -78,7 +80,7 @@ impl Frame {
             .into_iter()
             .find(|step| step * most >= to - from)
             .unwrap_or((to - from) / DAY / most * DAY + DAY);
-        let periods = Buckets::new(step, TimeZone::system());
+        let periods = Buckets::new(Every::Fixed(step), TimeZone::system());
         let times = std::iter::successors(Some(periods.period_at(from - 1)[1]), |&time| {
             Some(periods.period_at(time)[1])
         });
@@ -105,19 +107,28 @@ pub struct Chart {
     /// When it took each value that is no number.
     pub(super) changes: Vec<(Millis, String)>,
     pub(super) older_changes: usize,
+    /// Drawn as lines.
+    pub limits: Vec<f64>,
 }
 
 impl Chart {
     /// At least one for each of `points` that has anything in the window.
-    pub fn all(archive: &Archive, points: &[Point], columns: usize) -> Result<Vec<Self>> {
-        let Some(extent) = archive.extent()? else { return Ok(Vec::new()) };
+    pub fn all(
+        archive: &Archive,
+        points: &[Point],
+        columns: usize,
+        title_of: fn(&Point) -> String,
+    ) -> Result<Vec<Self>> {
+        let Some(extent) = archive.extent()?.filter(|_| !points.is_empty()) else {
+            return Ok(Vec::new());
+        };
         let (frame, mut charts) = (Frame { extent, columns: columns.max(1) }, Vec::<Self>::new());
         for point in points {
             let device = archive
                 .source(point.device)
                 .map(|source| archive.title(source))
                 .unwrap_or_default();
-            let (title, first) = (format!("{device}: {}", point.name), charts.len());
+            let (title, first) = (format!("{device}: {}", title_of(point)), charts.len());
             archive.steps(point, |step| {
                 let own = charts[first..]
                     .iter()
@@ -172,6 +183,34 @@ impl Chart {
         Ok(charts)
     }
 
+    /// One that is filled step by step, and has no marks of its device's faults.
+    pub fn over(extent: [Millis; 2], point: &Point, unit: Option<Arc<str>>) -> Self {
+        Self::blank(
+            point.device,
+            point.words(),
+            unit,
+            Frame { extent, columns: super::SVG_COLUMNS },
+        )
+    }
+
+    pub fn mark_excused(&mut self, [from, to]: [Millis; 2]) {
+        self.marks[self.frame.columns_of(from, to)].iter_mut().for_each(|mark| mark.excused = true);
+    }
+
+    pub fn mark_alarm(&mut self, [from, to]: [Millis; 2], severity: Severity) {
+        self.marks[self.frame.columns_of(from, to)]
+            .iter_mut()
+            .for_each(|mark| mark.severity = Some(severity));
+    }
+
+    /// Marks the columns that have got no value.
+    pub fn mark_gaps(&mut self) {
+        self.marks
+            .iter_mut()
+            .zip(&self.columns)
+            .for_each(|(mark, column)| mark.unseen = column.is_none());
+    }
+
     fn blank(device: i64, title: String, unit: Option<Arc<str>>, frame: Frame) -> Self {
         let (columns, marks) = (vec![None; frame.columns], vec![Mark::default(); frame.columns]);
         Self {
@@ -185,10 +224,11 @@ impl Chart {
             figures: None,
             changes: Vec::new(),
             older_changes: 0,
+            limits: Vec::new(),
         }
     }
 
-    fn add(&mut self, step: &Step) {
+    pub fn add(&mut self, step: &Step) {
         let Some(level) = step.level() else {
             let value = step.state.0.to_string();
             if self.changes.last().is_none_or(|(_, last)| *last != value) {
@@ -220,15 +260,15 @@ impl Chart {
         self.figures.as_ref().is_some_and(|figures| figures.min.0 < figures.max.0)
     }
 
-    pub(super) fn heading(&self) -> String {
+    pub fn heading(&self) -> String {
         self.unit
             .as_ref()
             .map_or_else(|| self.title.clone(), |unit| format!("{} ({unit})", self.title))
     }
 
-    pub(super) fn summary(&self) -> String {
+    pub fn summary(&self) -> String {
         let Some(figures) = &self.figures else { return String::new() };
-        let [min, mean, max] = [&figures.min.1, &figures.mean(), &figures.max.1]
+        let [min, mean, max] = [&figures.min.1, &figures.shown_mean(), &figures.max.1]
             .map(|value| value.with_unit(self.unit.as_deref()));
         format!("Lowest {min}, mean {mean}, highest {max}.")
     }
@@ -236,6 +276,7 @@ impl Chart {
     pub(super) fn axis(&self, steps: f64) -> Axis {
         let (low, high) =
             self.figures.as_ref().map_or((0.0, 1.0), |figures| (figures.min.0, figures.max.0));
-        Axis::between(low, high, steps)
+        let limits = || self.limits.iter().copied();
+        Axis::between(limits().fold(low, f64::min), limits().fold(high, f64::max), steps)
     }
 }

@@ -20,10 +20,27 @@ const HEIGHT: usize = 232;
 const LEGEND_WIDTH: usize = 110;
 
 pub fn svg<'a>(charts: impl IntoIterator<Item = &'a Chart>) -> Result<String> {
-    let charts: Vec<_> =
-        charts.into_iter().filter(|chart| chart.has_numbers()).map(panel).collect();
-    let context = json!({ "left": LEFT, "right": LEFT + SVG_COLUMNS as f64, "top": TOP, "bottom": BOTTOM, "step": HEIGHT, "charts": charts });
+    draw(charts.into_iter().filter(|chart| chart.has_numbers()).map(panel).collect(), [0, HEIGHT])
+}
+
+/// The plot alone, for a page that has the words around it, where they can wrap.
+pub fn bare_svg(chart: &Chart) -> Result<String> {
+    let mut panel = panel(chart);
+    panel["bare"] = true.into();
+    draw(vec![panel], [TOP as usize - 14, (BOTTOM - TOP) as usize + 44])
+}
+
+fn draw(charts: Vec<serde_json::Value>, [from, step]: [usize; 2]) -> Result<String> {
+    let context = json!({ "left": LEFT, "right": LEFT + SVG_COLUMNS as f64, "top": TOP, "bottom": BOTTOM, "from": from, "step": step, "charts": charts });
     fill(include_str!("chart.svg.jinja"), &context)
+}
+
+/// What the shading stands for.
+pub fn legend(chart: &Chart) -> String {
+    let faults = chart.faults.iter().map(|(severity, message)| format!("{message} ({severity})"));
+    text::list(
+        faults.chain(chart.marks.iter().any(|mark| mark.unseen).then(|| "no data (grey)".into())),
+    )
 }
 
 fn panel(chart: &Chart) -> serde_json::Value {
@@ -50,15 +67,14 @@ fn panel(chart: &Chart) -> serde_json::Value {
         let kind = if marks[0].unseen {
             Some("unseen")
         } else {
-            marks[0].severity.map(|severity| severity.name())
+            marks[0]
+                .severity
+                .map(|severity| severity.name())
+                .or(marks[0].excused.then_some("excused"))
         };
         bands.extend(kind.map(|kind| json!({ "x": x, "width": marks.len(), "kind": kind })));
         x += marks.len() as f64;
     }
-    let faults = chart.faults.iter().map(|(severity, message)| format!("{message} ({severity})"));
-    let shaded = text::list(
-        faults.chain(chart.marks.iter().any(|mark| mark.unseen).then(|| "no data (grey)".into())),
-    );
     let tick = |(share, label): (f64, String)| json!({ "x": (LEFT + share * SVG_COLUMNS as f64).round(), "label": label });
     json!({
         "title": chart.heading(),
@@ -66,7 +82,8 @@ fn panel(chart: &Chart) -> serde_json::Value {
         "period": period(chart.frame.extent),
         "path": path,
         "bands": bands,
-        "shaded": text::shortened(&shaded, LEGEND_WIDTH),
+        "limits": Vec::from_iter(chart.limits.iter().map(|limit| y(*limit))),
+        "shaded": text::shortened(&legend(chart), LEGEND_WIDTH),
         "levels": axis.ticks().map(|tick| json!({ "y": y(tick), "label": axis.label(tick) })).collect::<Vec<_>>(),
         "times": chart.frame.ticks(9).into_iter().map(tick).collect::<Vec<_>>(),
     })

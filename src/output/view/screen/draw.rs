@@ -35,11 +35,14 @@ impl Screen {
         }
     }
 
-    fn span(&self, tone: Tone, text: &str) -> Span<'static> {
+    pub(super) fn span(&self, tone: Tone, text: &str) -> Span<'static> {
         Span::styled(printable(text).into_owned(), self.style(tone))
     }
 
     pub fn draw(&mut self, frame: &mut Frame) {
+        if self.shows_overview {
+            return self.draw_overview(frame);
+        }
         let Some(panel) = self.panels.get(self.selected) else { return };
         let area = frame.area();
         let notices = self.notices(panel, area.width.into(), usize::from(area.height / 3).max(1));
@@ -70,7 +73,7 @@ impl Screen {
         self.scroll = scroll;
     }
 
-    fn condition(panel: &Panel) -> (Tone, String) {
+    pub(super) fn condition(panel: &Panel) -> (Tone, String) {
         match (panel.stale_for(), &panel.error, panel.read_at) {
             (Some(age), ..) => (Tone::Bad, format!("STALE for {}", rough(age))),
             (_, Some(_), _) => (Tone::Bad, "NO DATA".into()),
@@ -219,7 +222,7 @@ impl Screen {
         let tone =
             if counts.timeouts + counts.bad_frames > 0 { Tone::Warning } else { Tone::Plain };
         let keys = if self.panels.len() > 1 {
-            "  q quit  ↑↓ scroll  ←→ device"
+            "  q quit  ↑↓ scroll  ←→ device  Enter all"
         } else {
             "  q quit  ↑↓ scroll"
         };
@@ -232,7 +235,7 @@ fn section(title: &str) -> Block<'static> {
 }
 
 /// A cut number would read as another number, so a cut always shows.
-fn shorten(text: &str, width: usize) -> String {
+pub(super) fn shorten(text: &str, width: usize) -> String {
     if text.chars().count() <= width {
         return text.to_owned();
     }

@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use crate::bus::Counts;
 use crate::device::{Device, FaultReport, Record};
 use crate::error::Error;
-use crate::profile::Reading;
+use crate::profile::{PointId, Reading};
 
 const TREND_LENGTH: usize = 120;
 /// Beyond two intervals, room for a slow cycle before values count as stale.
@@ -19,6 +19,8 @@ pub struct Panel {
     /// The port, and its settings.
     pub(super) line: String,
     pub(super) interval: Duration,
+    /// The points that were asked for.
+    pub named: Vec<PointId>,
     /// The last good ones.
     pub(super) readings: Vec<Reading>,
     pub(super) faults: FaultReport,
@@ -40,6 +42,7 @@ impl Panel {
             device,
             line,
             interval,
+            named: Vec::new(),
             readings,
             faults: FaultReport::default(),
             read_at: None,
@@ -87,11 +90,13 @@ pub struct Screen {
     /// The first row of values shown.
     pub(super) scroll: usize,
     pub(super) colour: bool,
+    /// Whether it shows a row for each device, in place of the selected one.
+    pub shows_overview: bool,
 }
 
 impl Screen {
     pub fn new(panels: Vec<Panel>, colour: bool) -> Self {
-        Self { panels, selected: 0, scroll: 0, colour }
+        Self { panels, selected: 0, scroll: 0, colour, shows_overview: false }
     }
 
     pub fn update(&mut self, record: Record) {
@@ -111,6 +116,11 @@ impl Screen {
 
     /// Drawing keeps it within the rows that there are.
     pub fn scroll(&mut self, by: isize) {
+        if self.shows_overview {
+            self.selected =
+                self.selected.saturating_add_signed(by).min(self.panels.len().saturating_sub(1));
+            return;
+        }
         self.scroll = self.scroll.saturating_add_signed(by);
     }
 }

@@ -1,6 +1,6 @@
 //! Episodes that share a row.
 
-use crate::record::{Episode, Millis};
+use crate::record::{Episode, EpisodeKind, Millis};
 
 /// A run of fewer episodes is listed one by one.
 const CHATTER: usize = 3;
@@ -19,6 +19,8 @@ pub struct Run {
     newest_unseen: Millis,
     /// The other devices that it holds for as well.
     pub also: Vec<i64>,
+    /// How many other points of its device were unheard for the same time.
+    pub more_points: usize,
 }
 
 impl Run {
@@ -31,6 +33,7 @@ impl Run {
             newest: episode,
             count: 1,
             also: Vec::new(),
+            more_points: 0,
         }
     }
 
@@ -66,6 +69,19 @@ pub fn arranged(runs: Vec<Run>) -> Vec<Run> {
     runs.sort_by_key(|run| std::cmp::Reverse(run.oldest.first_seen));
     let mut arranged: Vec<Run> = Vec::new();
     for run in runs {
+        let unheard = |run: &Run| {
+            let Episode { device, kind, point, first_seen, .. } = &run.oldest;
+            (*kind == EpisodeKind::NotRecorded && point.is_some())
+                .then(|| (*device, *first_seen, run.newest.until(), run.count))
+        };
+        if let Some(other) = arranged
+            .iter_mut()
+            .rev()
+            .find(|other| unheard(&run).is_some() && unheard(other) == unheard(&run))
+        {
+            other.more_points += 1;
+            continue;
+        }
         match arranged.iter_mut().rev().find(|other| other.coincides(&run)) {
             Some(other) => other.also.push(run.oldest.device),
             None => arranged.push(run),

@@ -48,7 +48,11 @@ pub fn row(archive: &Archive, run: &Run) -> Row {
         time: local(first.first_seen, "%H:%M:%S"),
         device: device_of(archive, run),
         severity: first.severity,
-        what: if is_silence { "No reply".into() } else { first.message.clone() },
+        what: match run.more_points {
+            _ if is_silence => "No reply".into(),
+            0 => first.message.clone(),
+            more => format!("The faults of {} points were not overheard", more + 1),
+        },
         extent: extent(archive, run),
         readings: if is_silence && !first.message.starts_with("no reply") {
             first.message.clone()
