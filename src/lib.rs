@@ -30,6 +30,8 @@ mod catalog;
 mod cli;
 mod device;
 mod error;
+#[cfg(feature = "cli")]
+mod explore;
 mod frame;
 #[cfg(feature = "cli")]
 mod import;

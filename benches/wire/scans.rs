@@ -25,6 +25,18 @@ pub fn scan() -> io::Result<()> {
         ),
         ("EasyStart at 1200 8O1, address 4", rare.clone(), "", false),
         ("the same with -d easystart", rare, "-d easystart", false),
+        (
+            "address 247 at 14400 8O1, the last setting",
+            vec![Device { baud: 14400, parity: 'O', ..Device::new(Kind::Kiltech, 247) }],
+            "",
+            false,
+        ),
+        (
+            "address 255 at 19200 8E1",
+            vec![Device { baud: 19200, parity: 'E', ..Device::new(Kind::Kiltech, 255) }],
+            "",
+            false,
+        ),
     ] {
         time(name, devices, flags, to_the_end)?;
     }

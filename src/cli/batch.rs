@@ -110,7 +110,6 @@ impl Batch<'_> {
         for ((to, goal), agreed) in self.all.iter().zip(plans) {
             let label = self.roster.label(&to.device);
             let making = async {
-                stop.check()?;
                 let mut change = open(session, to, goal, self.consent).await?;
                 let plan = change.plan().await?;
                 if mode == Mode::AsShown
@@ -126,10 +125,11 @@ impl Batch<'_> {
                 change.tell_notes(&report);
                 Ok(report)
             };
+            failure = failure.or_else(|| stop.check().err());
             let made = match failure {
                 None => making.await,
                 Some(_) => {
-                    Err(Error::new(ErrorKind::Other, "not tried, since an earlier device failed"))
+                    Err(Error::new(ErrorKind::Other, "not tried, since the command had stopped"))
                 }
             };
             let report = made.unwrap_or_else(|error| {

@@ -11,7 +11,7 @@ use super::session::Session;
 use super::{console, overhear, progress};
 use crate::bus::Monitor;
 use crate::device::Device;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::listen::Listener;
 use crate::output::view::traffic::{self, DeviceCounts};
 use crate::poll::{Depth, Event, Poller};
@@ -48,6 +48,14 @@ impl Targets {
     }
 }
 
+/// What to do if no port opens at the start.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum WithoutPort {
+    Fail,
+    /// As if it had been unplugged later, so that someone is told.
+    GoOn,
+}
+
 pub struct Fleet {
     pollers: JoinSet<Option<()>>,
     /// One for each bus, with its devices.
@@ -55,12 +63,13 @@ pub struct Fleet {
 }
 
 impl Fleet {
-    /// Returns as soon as one port is open, and fails only if none opens. The events end when every
+    /// Returns as soon as one port is open. The events end when every
     /// count is reached.
     pub async fn start(
         buses: Vec<SiteBus>,
         count: Option<u64>,
         depth: Depth,
+        without_port: WithoutPort,
         session: &Session,
     ) -> Result<(Self, mpsc::Receiver<Event>)> {
         let (sender, events) = mpsc::channel(BACKLOG);
@@ -109,11 +118,15 @@ impl Fleet {
         let mut errors = Vec::new();
         while let Some(opened) = openings.recv().await {
             match opened {
-                Ok(()) => {
+                Err(error)
+                    if without_port == WithoutPort::Fail || error.kind() != ErrorKind::Port =>
+                {
+                    errors.push(error)
+                }
+                _ => {
                     go.send_replace(true);
                     return Ok((fleet, events));
                 }
-                Err(error) => errors.push(error),
             }
         }
         let last = errors.pop().unwrap_or_else(|| Error::invalid("there is nothing to poll"));

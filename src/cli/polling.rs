@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::fleet::{Fleet, LAST_CALL};
+use super::fleet::{Fleet, LAST_CALL, WithoutPort};
 use super::session::Session;
 use super::{console, progress};
-use crate::device::Record;
+use crate::device::{RawData, Record};
 use crate::error::{Error, ErrorKind, Result};
 use crate::poll::{Depth, Event};
 use crate::site::SiteBus;
@@ -23,12 +23,13 @@ enum Printed {
 pub async fn print_records(
     session: &Session,
     (buses, count, depth): (Vec<SiteBus>, Option<u64>, Depth),
-    render: impl FnMut(&mut Record, &[u8]) -> String + Send + 'static,
+    without_port: WithoutPort,
+    render: impl FnMut(&mut Record, &RawData) -> String + Send + 'static,
 ) -> Result<Option<ErrorKind>> {
     let is_recording = matches!(depth, Depth::Everything(_));
     let stop = session.signals.take_over()?;
     let (mut fleet, events) = tokio::select! {
-        started = Fleet::start(buses, count, depth, session) => started?,
+        started = Fleet::start(buses, count, depth, without_port, session) => started?,
         () = stop.requested() => return Ok(None),
     };
     // On a thread of its own, a blocked write holds up neither an exchange nor a signal.
@@ -59,7 +60,7 @@ pub async fn print_records(
 
 fn print_all(
     mut events: mpsc::Receiver<Event>,
-    mut render: impl FnMut(&mut Record, &[u8]) -> String,
+    mut render: impl FnMut(&mut Record, &RawData) -> String,
 ) -> Result<Printed> {
     let (mut failure, mut failing) = (None, HashMap::new());
     while let Some(event) = events.blocking_recv() {

@@ -91,7 +91,7 @@ impl Device {
         self.snapshot.failure_of(id)
     }
 
-    pub(super) fn explain(&self, bus: &Bus, error: BusError) -> Error {
+    pub fn explain(&self, bus: &Bus, error: BusError) -> Error {
         advice::explain(error, bus, &self.target, self.named_profile())
     }
 }

@@ -15,6 +15,13 @@ pub struct RawRead {
     pub limit: Option<u16>,
 }
 
+/// What a raw read got. A refused part has zeros in `bytes`.
+#[derive(Debug, Clone, Default)]
+pub struct RawData {
+    pub bytes: Vec<u8>,
+    pub refused: Vec<(Span, Error)>,
+}
+
 impl RawRead {
     pub fn of(span: Span) -> Self {
         Self { span, step: 1, limit: None }
@@ -36,40 +43,56 @@ impl Device {
         }
     }
 
-    /// Reads in smaller pieces if the device refuses the count.
+    /// All of it, or an error.
     pub async fn read_raw(
+        &mut self,
+        bus: &mut Bus,
+        read: RawRead,
+        patience: Patience<'_>,
+    ) -> Result<Vec<u8>> {
+        let RawData { bytes, refused } = self.read_raw_parts(bus, read, patience).await?;
+        refused.into_iter().next().map_or(Ok(bytes), |(_, error)| Err(error))
+    }
+
+    /// Reads in smaller pieces if the device refuses the count. It is an error if every piece is refused.
+    pub async fn read_raw_parts(
         &mut self,
         bus: &mut Bus,
         RawRead { span, step, limit }: RawRead,
         mut patience: Patience<'_>,
-    ) -> Result<Vec<u8>> {
+    ) -> Result<RawData> {
         let known = self.profile.protocol.max_read(span.table());
         let mut size = limit.unwrap_or(known).min(span.table().max_read());
-        let (mut data, mut rest) = (Vec::new(), Some(span));
+        let (mut data, mut rest) = (RawData::default(), Some(span));
         self.fence_within(span);
         while let Some(piece) =
             rest.and_then(|rest| rest.pieces((size / step).max(1) * step).next())
         {
-            match bus
+            let read = bus
                 .read(&self.target, piece, Patience { brief: patience.brief.take(), ..patience })
-                .await
-            {
-                Ok(more) => {
-                    data.extend(more);
-                    let left = usize::from(span.last() - piece.last());
-                    rest = piece
-                        .last()
-                        .checked_add(1)
-                        .and_then(|next| Span::new(span.table(), next, left));
-                }
+                .await;
+            match read {
+                Ok(more) => data.bytes.extend(more),
                 Err(BusError::Refused(Exception::VALUE, _)) if piece.count() > step.into() => {
                     size = piece.count() as u16 / 2;
+                    self.take_care();
+                    continue;
+                }
+                // A function that the device lacks, it lacks at every address.
+                Err(refusal @ BusError::Refused(code, _)) if code != Exception::FUNCTION => {
+                    data.bytes.extend(vec![0; piece.data_len()]);
+                    data.refused.push((piece, self.explain(bus, refusal)));
                 }
                 Err(error) => return Err(self.explain(bus, error)),
             }
+            let left = usize::from(span.last() - piece.last());
+            rest = piece.last().checked_add(1).and_then(|next| Span::new(span.table(), next, left));
             if rest.is_some() {
                 self.take_care();
             }
+        }
+        if data.refused.iter().map(|(piece, _)| piece.count()).sum::<usize>() == span.count() {
+            return Err(data.refused.swap_remove(0).1);
         }
         Ok(data)
     }

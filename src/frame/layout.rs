@@ -62,14 +62,16 @@ impl Layouts {
             (22, _) => (Fixed(7), Fixed(7)),
             (23, _) => (CountedAt(9), CountedAt(1)),
             (24, _) => (Fixed(3), CountedAt(2)),
+            (43, _) => (Fixed(4), Length::Objects),
             _ if function > EXCEPTION_BIT => (Open, Fixed(2)),
             _ => (Open, Open),
         };
         if role == Role::Request { request } else { reply }
     }
 
+    /// Function 43 carries other protocols too, so it does not count.
     pub fn knows(&self, function: u8) -> bool {
-        self.length(function, Role::Reply) != Length::Open
+        !matches!(self.length(function, Role::Reply), Length::Open | Length::Objects)
     }
 
     /// Whether `pdu` is known to change nothing. A request with more bytes than

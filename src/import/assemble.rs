@@ -27,6 +27,14 @@ pub fn assemble(listing: &mut Listing, choices: &Choices) -> Result<()> {
         (draft.access, draft.limits) = (Access::Read, None);
     }
     settle_order(listing, choices);
+    listing
+        .drafts
+        .iter_mut()
+        .filter(|_| choices.is_checked)
+        .for_each(|draft| draft.unchecked = None);
+    if listing.is_at_unit_zero() {
+        listing.note("the device is at unit 0, which only Modbus TCP has and a profile cannot hold. Always give -a 0 with it");
+    }
     listing.left_out.sort_by(|one, other| one.place.cmp(&other.place));
     if !listing.drafts.is_empty() {
         return Ok(());

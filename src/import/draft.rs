@@ -4,24 +4,10 @@ use std::fmt;
 
 use rust_decimal::Decimal;
 
+use super::table::Role;
 use crate::frame::{Address, Baud, Parity, Span, StopBits, Table};
 use crate::profile::{Access, ByteOrder, DataType, Numbering};
 use crate::text;
-
-text::keywords! {
-    pub enum TableName { Holding = "holding", Input = "input", Coil = "coil" | "coils", Discrete = "discrete" }
-}
-
-impl From<TableName> for Table {
-    fn from(name: TableName) -> Self {
-        match name {
-            TableName::Holding => Self::Holding,
-            TableName::Input => Self::Input,
-            TableName::Coil => Self::Coil,
-            TableName::Discrete => Self::Discrete,
-        }
-    }
-}
 
 text::keywords! {
     pub enum Base { Wire = "wire", OneBased = "one-based" | "one_based", Modicon = "modicon" }
@@ -38,7 +24,7 @@ text::keywords! {
 /// These count where the file leaves the matter open.
 #[derive(Debug, Clone, Default)]
 pub struct Choices {
-    pub table: Option<TableName>,
+    pub table: Option<Table>,
     pub addresses: Option<Base>,
     pub scale: Option<Direction>,
     pub order: Option<ByteOrder>,
@@ -51,6 +37,12 @@ pub struct Choices {
     pub writable: bool,
     /// The headers of columns that are not to be read.
     pub skipped: Vec<String>,
+    /// What the columns with these headers are.
+    pub columns: Vec<(Role, String)>,
+    /// A maker's codes, and the types that they stand for.
+    pub types: Vec<(String, String)>,
+    /// The user has compared the values with the display.
+    pub is_checked: bool,
 }
 
 /// What a row gives, or why it is left out.
@@ -197,6 +189,10 @@ pub struct Draft {
     pub access: Access,
     /// The least and the most that may be written.
     pub limits: Option<[Decimal; 2]>,
+    /// Why its type or scale is only assumed.
+    pub unchecked: Option<String>,
+    /// Even one register of it is written by function 16.
+    pub needs_function_16: bool,
     /// The hub and the address of its device.
     pub owner: (String, Option<Address>),
 }
@@ -237,6 +233,8 @@ impl Draft {
             meanings: Vec::new(),
             access: Access::Read,
             limits: None,
+            unchecked: None,
+            needs_function_16: false,
             owner: Default::default(),
         })
     }
@@ -247,6 +245,7 @@ pub struct LineSettings {
     pub baud: Option<Baud>,
     pub parity: Option<Parity>,
     pub stop_bits: Option<StopBits>,
+    pub silence: Option<std::time::Duration>,
 }
 
 #[derive(Debug, Default)]
@@ -254,6 +253,7 @@ pub struct Listing {
     pub drafts: Vec<Draft>,
     pub left_out: Vec<LeftOut>,
     pub notes: Vec<String>,
+    pub dropped_keys: std::collections::BTreeSet<String>,
     /// By hub.
     pub lines: Vec<(String, LineSettings)>,
     pub numbering: Option<Numbering>,
@@ -271,6 +271,10 @@ impl Listing {
                 reason,
             }),
         }
+    }
+
+    pub fn is_at_unit_zero(&self) -> bool {
+        self.drafts.first().is_some_and(|draft| draft.owner.1 == Some(Address::BROADCAST))
     }
 
     pub fn note(&mut self, note: impl Into<String>) {

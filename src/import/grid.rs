@@ -41,6 +41,8 @@ pub fn tidy(cell: &str) -> String {
         _ => Some(if c.is_whitespace() { ' ' } else { c }),
     };
     let text: String = cell.trim().chars().take(LONGEST_CELL).filter_map(plain).collect();
+    // Markdown's bold, code and line break.
+    let text = text.replace("**", "").replace('`', "").replace("<br>", " ");
     let text = text.trim();
     let quoted = ["=\"", "\""].iter().find_map(|start| {
         text.strip_prefix(start)?.strip_suffix('"').filter(|inner| !inner.contains('"'))
@@ -52,45 +54,84 @@ pub fn too_many_rows() -> Error {
     Error::invalid("it is over the limit of 100,000 rows")
 }
 
-fn rows(text: &str, separator: u8) -> impl Iterator<Item = Row> {
-    let reader = csv::ReaderBuilder::new()
+fn rows(text: &str, separator: u8, has_quotes: bool) -> impl Iterator<Item = Row> {
+    let mut reader = csv::ReaderBuilder::new();
+    let reader = reader
         .delimiter(separator)
+        .quoting(has_quotes)
         .has_headers(false)
         .flexible(true)
         .from_reader(text.as_bytes());
-    let rows = reader.into_records().map_while(std::result::Result::ok).map(move |record| {
+    reader.into_records().map_while(std::result::Result::ok).map(move |record| {
         // A record's position is before any empty lines that precede it.
         let (line, byte) = record
             .position()
             .map_or((0, 0), |position| (position.line() as usize, position.byte() as usize));
         let skipped = text.as_bytes().iter().skip(byte).take_while(|byte| **byte == b'\n').count();
         Row { line: line + skipped, cells: record.iter().take(MOST_COLUMNS).map(tidy).collect() }
-    });
-    rows.filter(|row| row.filled().next().is_some())
+    })
+}
+
+/// Neither empty, nor the line under a Markdown header.
+fn has_content(row: &Row) -> bool {
+    row.filled().any(|cell| cell.contains(|c| !"-:= ".contains(c)))
+}
+
+/// A quoted cell may hold line breaks, but a stray quote takes whole rows into its cell. Those are read line by line.
+fn free_swallowed(text: &str, separator: u8, read: Vec<Row>) -> Vec<Row> {
+    let lines = Vec::from_iter(text.lines());
+    let count = |line: &str, wanted: u8| line.bytes().filter(|byte| *byte == wanted).count();
+    let mut counts =
+        Vec::from_iter(lines.iter().map(|line| count(line, separator)).filter(|count| *count > 0));
+    counts.sort_unstable();
+    let usual = counts.get(counts.len() / 2).copied().unwrap_or(1);
+    let ends = Vec::from_iter(read.iter().skip(1).map(|next| next.line).chain([lines.len() + 1]));
+    let mut freed = Vec::new();
+    for (row, end) in read.into_iter().zip(ends) {
+        let own = lines.get(row.line.saturating_sub(1)..end.saturating_sub(1)).unwrap_or_default();
+        let is_open = own.iter().map(|line| count(line, b'"')).sum::<usize>() % 2 == 1;
+        if !is_open
+            && own
+                .iter()
+                .filter(|line| {
+                    count(line, separator) >= usual && line.contains(char::is_alphanumeric)
+                })
+                .count()
+                < 2
+        {
+            freed.push(row);
+            continue;
+        }
+        for (text, line) in own.iter().zip(row.line..) {
+            let alone = rows(text, separator, count(text, b'"') % 2 == 0);
+            freed.extend(alone.map(|row| Row {
+                line,
+                cells: row.cells.iter().map(|cell| cell.trim_start_matches('"').into()).collect(),
+            }));
+        }
+    }
+    freed
 }
 
 /// The separator is the one that gives the most cells, of those with which it `makes_sense`.
 pub fn parse(text: &str, makes_sense: impl Fn(&[Row]) -> bool) -> Result<Sheet> {
+    // In Markdown, this is a bar within a cell.
+    let text = &text.replace("\\|", "/");
     let merit = |separator: &u8| {
-        let sample: Vec<Row> = rows(text, *separator).take(SAMPLE_ROWS).collect();
+        let sample: Vec<Row> =
+            rows(text, *separator, true).filter(has_content).take(SAMPLE_ROWS).collect();
         (makes_sense(&sample), sample.iter().map(|row| row.cells.len()).sum::<usize>())
     };
     let separator = SEPARATORS.into_iter().max_by_key(merit).unwrap_or(b',');
-    let rows: Vec<Row> = rows(text, separator).take(MOST_ROWS + 1).collect();
-    if rows.len() > MOST_ROWS {
+    let read = Vec::from_iter(rows(text, separator, true).filter(has_content).take(MOST_ROWS + 1));
+    if read.len() > MOST_ROWS {
         return Err(too_many_rows());
     }
-    // A quote that is never closed would swallow every row after it without a word.
-    let last_line = text.trim_end().lines().count();
-    match rows.last().filter(|row| {
-        last_line > row.line + 1
-            && text.lines().skip(row.line - 1).flat_map(str::chars).filter(|c| *c == '"').count()
-                % 2
-                == 1
-    }) {
-        Some(row) => {
-            Err(Error::invalid(format!("a quote that opens on line {} is never closed", row.line)))
-        }
-        None => Ok(Sheet { name: String::new(), rows }),
+    let mut rows = free_swallowed(text, separator, read);
+    rows.retain(has_content);
+    if rows.len() > MOST_ROWS {
+        Err(too_many_rows())
+    } else {
+        Ok(Sheet { name: String::new(), rows })
     }
 }

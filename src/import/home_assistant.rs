@@ -1,5 +1,8 @@
 //! Home Assistant's `modbus:` YAML. Its addresses are those on the wire, and its scales multiply.
 
+use std::collections::BTreeSet;
+use std::time::Duration;
+
 use rust_decimal::Decimal;
 
 use super::draft::{Coding, Draft, LineSettings, Listing, NO_VALUE, Place, Reason, Scale, unknown};
@@ -49,6 +52,12 @@ const FOREIGN_KEYS: [&str; 24] = [
     "signed",
 ];
 
+/// The keys of a hub or an entity that reach the profile. Any other is named as dropped.
+const KEPT_KEYS: &str = "name baudrate parity stopbits message_wait_milliseconds platform hub slave device_address address register coil \
+    input_type register_type data_type structure count slave_count virtual_count swap reverse_order scale offset precision nan_value \
+    unit_of_measurement write_type command_on command_off verify state_on state_off target_temp_register target_temp_write_registers \
+    temperature_unit min_temp max_temp current_temp_scale current_temp_offset target_temp_scale target_temp_offset";
+
 pub fn is_its(text: &str, file_name: &str) -> bool {
     let is_key = |line: &str| {
         let key = line
@@ -70,6 +79,9 @@ pub fn read(documents: &Node) -> Result<Listing> {
         } else {
             find_hubs(top, true, &mut listing);
         }
+    }
+    if !listing.dropped_keys.is_empty() {
+        listing.note(format!("these keys are dropped: {}", text::list(&listing.dropped_keys)));
     }
     if listing.drafts.is_empty() && listing.left_out.is_empty() {
         return Err(Error::invalid("it has no Modbus entities of Home Assistant's")
@@ -112,7 +124,18 @@ fn place(node: &Node) -> Place {
     Place { line: node.line, ..Place::default() }
 }
 
+fn note_dropped_keys(node: &Node, listing: &mut Listing) {
+    let keys = node.keys().into_iter().chain(node.get("verify").into_iter().flat_map(Node::keys));
+    let dropped =
+        keys.filter(|key| !KINDS.contains(key) && KEPT_KEYS.split(' ').all(|kept| kept != *key));
+    // A profile cannot ask for function 15.
+    let many_coils = (node.get("write_type").and_then(Node::text) == Some("coils"))
+        .then_some("write_type: coils");
+    listing.dropped_keys.extend(dropped.chain(many_coils).map(|key| text::shortened(key, 40)));
+}
+
 fn read_hub(hub: &Node, listing: &mut Listing) {
+    note_dropped_keys(hub, listing);
     let text = |key| hub.get(key).and_then(Node::text);
     let name = text("name").unwrap_or_default();
     let parities = [("N", Parity::None), ("E", Parity::Even), ("O", Parity::Odd)];
@@ -123,6 +146,10 @@ fn read_hub(hub: &Node, listing: &mut Listing) {
             .find(|(letter, _)| text("parity") == Some(letter))
             .map(|(_, parity)| parity),
         stop_bits: text("stopbits").and_then(|bits| bits.parse().ok()),
+        silence: text("message_wait_milliseconds")
+            .and_then(|wait| wait.parse().ok())
+            .filter(|wait| (1..=60_000).contains(wait))
+            .map(Duration::from_millis),
     };
     listing.lines.push((name.to_owned(), line));
     for kind in KINDS {
@@ -169,15 +196,37 @@ fn add(listing: &mut Listing, hub: &str, kind: &str, node: &Node) {
             listing.lines.extend(line.map(|(_, line)| (own.clone(), *line)));
             Ok((own, None))
         }
-        _ => entity.whole(&unit_keys).map(|unit| {
-            let unit = unit.and_then(|unit| u8::try_from(unit).ok()).filter(|unit| *unit > 0);
-            (hub.to_owned(), unit.map(Address))
+        _ => entity.whole(&unit_keys).and_then(|unit| {
+            let unit = unit
+                .map(|unit| u8::try_from(unit).map_err(|_| unknown("slave", &unit.to_string())));
+            Ok((hub.to_owned(), unit.transpose()?.map(Address)))
         }),
     };
+    if drafts.is_ok() {
+        note_dropped_keys(node, listing);
+    }
     let drafts = owner.and_then(|owner| {
         Ok(drafts?.into_iter().map(|draft| Draft { owner: owner.clone(), ..draft }).collect())
     });
     listing.add(place(node), name, drafts);
+}
+
+/// Home Assistant compares `nan_value` with the decoded number, so one that the type cannot hold never matches.
+fn bits_of(number: i128, coding: &Coding) -> Option<i128> {
+    match coding.data_type {
+        DataType::F32 => {
+            (number as f32 as i128 == number).then(|| (number as f32).to_bits().into())
+        }
+        DataType::F64 => {
+            (number as f64 as i128 == number).then(|| (number as f64).to_bits().into())
+        }
+        data_type if data_type.is_binary() => {
+            let size = 1i128 << coding.width();
+            let least = if data_type.is_signed() { -size / 2 } else { 0 };
+            (least..least + size).contains(&number).then(|| number.rem_euclid(size))
+        }
+        _ => None,
+    }
 }
 
 struct Entity<'a>(&'a Node);
@@ -200,11 +249,15 @@ impl Entity<'_> {
         }
     }
 
-    /// As YAML 1.1 reads it, in which 010 is 8.
+    /// As YAML 1.1 reads it, in which 010 is 8. Home Assistant reads "010" itself, as 10.
     fn whole(&self, keys: &[&str]) -> Reason<Option<i128>> {
+        let is_quoted =
+            keys.iter().find_map(|key| self.0.get(key)).is_some_and(|node| node.is_quoted);
         self.value(keys, |text| {
-            let octal =
-                text.strip_prefix('0').and_then(|digits| i128::from_str_radix(digits, 8).ok());
+            let octal = text
+                .strip_prefix('0')
+                .filter(|_| !is_quoted)
+                .and_then(|digits| i128::from_str_radix(digits, 8).ok());
             octal
                 .or_else(|| text::integer(&text.replace('_', "")))
                 .filter(|number| number.abs() < 1 << 64)
@@ -311,9 +364,16 @@ impl Entity<'_> {
             self.value(&[&format!("{own}_offset"), "offset"], number)?.unwrap_or_default();
         let places = self.whole(&["precision"])?.and_then(|places| u32::try_from(places).ok());
         coding.decimals = places.filter(|places| *places <= 15 && coding.data_type.is_float());
-        let no_value =
-            self.value(&["nan_value"], |text| u64::try_from(text::integer(text)?).ok())?;
-        coding.sentinels.extend(no_value.map(|bits| (bits.into(), NO_VALUE.into())));
+        // What is no number to YAML or in decimal is taken as hex.
+        let no_value = self.whole(&["nan_value"]).or_else(|_| {
+            self.value(&["nan_value"], |text| u64::from_str_radix(text, 16).ok().map(i128::from))
+        })?;
+        let patterns = no_value
+            .into_iter()
+            .flat_map(|code| [code, -code])
+            .filter_map(|code| bits_of(code, &coding));
+        coding.sentinels =
+            BTreeSet::from_iter(patterns).into_iter().map(|bits| (bits, NO_VALUE.into())).collect();
         let table =
             self.table(&["input_type", "register_type"])?.filter(|_| address_key == "address");
         self.drafts(name, (table.unwrap_or(Table::Holding), address_key), &coding)
@@ -359,6 +419,7 @@ impl Entity<'_> {
         )?;
         Ok(Draft {
             access: if shown == written { Access::ReadWrite } else { Access::Read },
+            needs_function_16: self.0.get("write_type").and_then(Node::text) == Some("holdings"),
             ..draft
         })
     }
@@ -379,7 +440,10 @@ impl Entity<'_> {
         let target = target.into_iter().map(|draft| {
             let is_sound = low < high && draft.coding.can_reach(low, high);
             let access = if is_sound { Access::ReadWrite } else { Access::Read };
-            Draft { access, limits: Some([low, high]), ..draft }
+            let flag =
+                self.0.get("target_temp_write_registers").and_then(Node::text).unwrap_or_default();
+            let needs_function_16 = ["true", "yes", "on", "1"].contains(&&flag.to_lowercase()[..]);
+            Draft { access, limits: Some([low, high]), needs_function_16, ..draft }
         });
         let both =
             self.sensor(&format!("{name} temperature"), "address")?.into_iter().chain(target);

@@ -1,4 +1,4 @@
-//! Other people's register lists, made into profiles. Nothing that would change a value is guessed.
+//! Other people's register lists, made into profiles. What would change a value is asked for, or marked as unchecked.
 
 mod assemble;
 mod code_page;
@@ -16,7 +16,9 @@ mod yaml;
 
 use std::path::Path;
 
-pub use draft::{Base, Choices, Direction, LeftOut, Radix, TableName};
+pub use draft::{Base, Choices, Direction, LeftOut, Radix};
+pub use names::profile_name;
+pub use table::Role;
 
 use crate::error::{Error, Result};
 use crate::profile::Profile;
@@ -27,6 +29,9 @@ pub struct Imported {
     /// The profile, which passes `profiles check`.
     pub text: String,
     pub points: usize,
+    pub unchecked: usize,
+    /// Its device is at unit 0 of a Modbus TCP server, which a profile cannot say.
+    pub is_at_unit_zero: bool,
     pub left_out: Vec<LeftOut>,
     /// What was assumed.
     pub notes: Vec<String>,
@@ -52,7 +57,7 @@ fn read_text(text: &str, file_name: &str, choices: &Choices) -> Result<Listing> 
     if home_assistant::is_its(text, file_name) {
         return home_assistant::read(&*yaml::parse(text)?);
     }
-    let sheet = grid::parse(text, |rows| modpoll::is_its(rows) || table::has_header(rows))?;
+    let sheet = grid::parse(text, |rows| modpoll::is_its(rows) || table::is_its(rows, choices))?;
     if modpoll::is_its(&sheet.rows) {
         Ok(modpoll::read(&sheet.rows))
     } else {
@@ -71,6 +76,8 @@ fn finish(mut listing: Listing, origin: &str, name: &str, choices: &Choices) -> 
     Ok(Imported {
         text,
         points: listing.drafts.len(),
+        unchecked: listing.drafts.iter().filter(|draft| draft.unchecked.is_some()).count(),
+        is_at_unit_zero: listing.is_at_unit_zero(),
         left_out: listing.left_out,
         notes: listing.notes,
     })

@@ -32,6 +32,7 @@ pub fn read(rows: &[Row]) -> Listing {
     let (mut unit, mut poll) = (None, Err("no `poll` row comes before it".to_owned()));
     let marks = Marks::of(rows.iter().filter(|row| kind(row) == "ref").map(|row| row.cell(6)));
     for row in rows {
+        let place = Place { line: row.line, ..Place::default() };
         match &kind(row)[..] {
             "device" => unit = row.cell(2).parse::<Address>().ok(),
             "poll" => {
@@ -39,18 +40,30 @@ pub fn read(rows: &[Row]) -> Listing {
                     .map_err(|reason| format!("in its `poll` row on line {}, {reason}", row.line))
             }
             "ref" => {
-                let place = Place { line: row.line, ..Place::default() };
-                let draft = poll
-                    .as_ref()
-                    .map_err(Clone::clone)
-                    .and_then(|poll| reference(row, &place, poll, marks));
-                listing.add(
-                    place,
-                    row.cell(1),
-                    draft.map(|draft| vec![Draft { owner: (String::new(), unit), ..draft }]),
-                );
+                let drafts = poll.as_ref().map_err(Clone::clone).and_then(|poll| {
+                    if poll.table.holds_bits() {
+                        bits(row, &place, poll)
+                    } else {
+                        Ok(vec![reference(row, &place, poll, marks)?])
+                    }
+                });
+                let owned = |drafts: Vec<Draft>| {
+                    drafts
+                        .into_iter()
+                        .map(|draft| Draft { owner: (String::new(), unit), ..draft })
+                        .collect()
+                };
+                listing.add(place, row.cell(1), drafts.map(owned));
             }
-            _ => {}
+            other if other.starts_with('#') => {}
+            other => listing.add(
+                place,
+                row.cell(1),
+                Err(format!(
+                    "it begins with `{}`, and not with device, poll or ref",
+                    text::shortened(other, 20)
+                )),
+            ),
         }
     }
     listing
@@ -81,6 +94,45 @@ fn poll_in(row: &Row) -> Result<Poll, String> {
     Ok(Poll { table, addresses: start..start + number(3, "size")?, order })
 }
 
+fn access(row: &Row) -> Access {
+    match row.cell(4).to_lowercase() {
+        letters if !letters.contains('w') => Access::Read,
+        letters if letters.contains('r') => Access::ReadWrite,
+        _ => Access::Write,
+    }
+}
+
+/// modpoll packs the bits of a poll into bytes, and a reference counts those bytes from the poll's start.
+fn bits(row: &Row, place: &Place, poll: &Poll) -> Result<Vec<Draft>, String> {
+    let count = match &row.cell(3).to_lowercase()[..] {
+        "bool" | "bool8" => 8,
+        "bool16" => 16,
+        other => return Err(unknown("type", other)),
+    };
+    let byte = text::integer(row.cell(2))
+        .filter(|byte| byte.abs() < 1 << 32)
+        .ok_or_else(|| unknown("address", row.cell(2)))?;
+    let first = poll.addresses.start + 8 * (byte - poll.addresses.start);
+    if !poll.addresses.contains(&first) {
+        return Err(
+            "modpoll counts a reference to bits in bytes, so it lies outside its `poll` row".into(),
+        );
+    }
+    let addresses = first..poll.addresses.end.min(first + count);
+    let draft = |address| {
+        let title = if addresses.end - first == 1 {
+            row.cell(1).into()
+        } else {
+            format!("{} {}", row.cell(1), address - first)
+        };
+        Ok(Draft {
+            access: access(row),
+            ..Draft::new(place.clone(), &title, (poll.table, address), Coding::switch(None))?
+        })
+    };
+    addresses.clone().map(draft).collect()
+}
+
 fn reference(row: &Row, place: &Place, poll: &Poll, marks: Marks) -> Result<Draft, String> {
     let (address, bit) = row
         .cell(2)
@@ -92,16 +144,17 @@ fn reference(row: &Row, place: &Place, poll: &Poll, marks: Marks) -> Result<Draf
     }
     let name = row.cell(3).to_lowercase();
     let bytes = name.strip_prefix("string").and_then(|bytes| bytes.parse::<u16>().ok());
-    let mut coding = match (&name[..], bit.map(str::parse), bytes, poll.table.holds_bits()) {
-        ("bool", None, _, true) => Coding::switch(None),
-        ("bool", Some(Ok(bit @ ..16)), _, false) => {
+    let mut coding = match (&name[..], bit.map(str::parse), bytes) {
+        // It takes the first byte on the wire.
+        ("bool" | "bool8", None, _) => Coding { bits: Some((8, 15)), ..Coding::of(DataType::U16) },
+        ("bool", Some(Ok(bit @ ..16)), _) => {
             Coding { order: Some(poll.order), ..Coding::switch(Some(bit)) }
         }
         // Text is taken as it comes, whatever the order.
-        (_, None, Some(bytes), false) => {
+        (_, None, Some(bytes)) => {
             Coding { length: bytes.div_ceil(2), ..Coding::of(DataType::Text) }
         }
-        (_, None, None, false) => {
+        (_, None, None) => {
             let named = name
                 .replace("bool16", "uint16")
                 .parse()
@@ -125,14 +178,9 @@ fn reference(row: &Row, place: &Place, poll: &Poll, marks: Marks) -> Result<Draf
         });
         coding.scale = scale.ok_or_else(|| unknown("scale", row.cell(6)))?;
     }
-    let access = match row.cell(4).to_lowercase() {
-        letters if !letters.contains('w') => Access::Read,
-        letters if letters.contains('r') => Access::ReadWrite,
-        _ => Access::Write,
-    };
     Ok(Draft {
         unit: text::shortened(row.cell(5), 40),
-        access,
+        access: access(row),
         ..Draft::new(place.clone(), row.cell(1), (poll.table, address), coding)?
     })
 }

@@ -94,7 +94,11 @@ pub fn render(listing: &Listing, name: &str, origin: &str) -> String {
     line.bare("baud", settings.baud);
     line.quoted("parity", settings.parity);
     line.bare("stop_bits", settings.stop_bits);
-    line.bare("address", owner.and_then(|owner| owner.1));
+    line.bare("address", owner.and_then(|owner| owner.1).filter(|_| !listing.is_at_unit_zero()));
+    line.quoted("silence", settings.silence.map(|silence| format!("{}ms", silence.as_millis())));
+    let needs_16 =
+        drafts.iter().any(|draft| draft.needs_function_16 && draft.access != Access::Read);
+    protocol.bare("write_function", needs_16.then_some(16));
     protocol.quoted("table", (usual.table != Table::Holding).then(|| usual.table.name()));
     protocol.quoted("type", (usual.data_type != DataType::U16).then_some(usual.data_type));
     protocol.quoted("order", (usual.order != ByteOrder::Abcd).then_some(usual.order));
@@ -116,6 +120,7 @@ pub fn render(listing: &Listing, name: &str, origin: &str) -> String {
         let in_hex = |code| format!("0x{code:04X}");
         keys.quoted("sentinels", list(entries(&draft.coding.sentinels, in_hex)));
         keys.quoted("meanings", list(entries(&draft.meanings, |code| code.to_string())));
+        keys.quoted("unchecked", draft.unchecked.as_ref());
         let remark = if draft.remark.is_empty() {
             String::new()
         } else {

@@ -12,7 +12,7 @@ fn imported(text: &str, choices: &Choices) -> Result<Imported> {
 
 fn said(scale: Direction) -> Choices {
     Choices {
-        table: Some(TableName::Holding),
+        table: Some(crate::frame::Table::Holding),
         addresses: Some(Base::Wire),
         scale: Some(scale),
         ..Choices::default()
@@ -60,7 +60,6 @@ fn a_row_reads_as_its_cells_say_or_is_left_out() {
         ("16;uint16;2026-01-10;V", None),
         ("16;uint16;0.1;10 V", None),
         ("16;uint16;;V x10", None),
-        ("16;uint16;;tenths of V", None),
         ("16;uint24;;", None),
         ("16;uint[16];;", None),
         ("16;float32 LE;;", None),
@@ -125,7 +124,7 @@ fn rows_that_contradict_each_other_or_are_shifted_are_left_out() {
 }
 
 #[test]
-fn a_scale_is_used_wherever_it_stands_or_its_row_is_left_out() {
+fn a_scale_is_used_in_whichever_column_it_stands() {
     for (list, words, value) in [
         ("Address,Name,Type,Decimals\n0,P,float,1", "4366 0000", Some("230.0")),
         ("Address,Name,Type,Resolution\n0,P,float,0.1", "4366 0000", Some("230.0")),
@@ -141,15 +140,11 @@ fn a_scale_is_used_wherever_it_stands_or_its_row_is_left_out() {
         ("Address,Name,Type,Format\n0,P,U16,TEMP", "08FD", None),
         ("Address,Name,Type,Unit/Scale\n0,P,U16,0.1V", "08FD", Some("230.1 V")),
         ("Address,Name,Type,Multiplier,Decimals\n0,P,U16,,1", "08FD", None),
-        ("Address,Name,Type,Notes\n0,P,U16,Value weight: Volt*10", "08FD", None),
-        ("Address,Name,Type,Notes\n0,P,U16,in 0.01 A", "08FD", None),
-        ("Address,Name,Type,Notes\n0,P,U16,Write 0x10 at AUX10 since v1.0.1", "08FD", Some("2301")),
-        ("Address,Name,Type,Range\n0,P,U16,0.0~99.9", "08FD", None),
         ("Address,Name,Type,Unit\n0,P,U16,VX10", "08FD", None),
         ("Address,Name,Type,Unit\n0,P,int16,W\n1,P_SF,int16,", "FFFF", Some("-0.1 W")),
         ("Address,Name,Type,Unit\n0,P,int16,W\n1,Q_SF,int16,", "FFFF", None),
         ("Address,Name,Type,Scale\n5,O,S16,0.1\n0,P,〃,〃", "FFC9", Some("-5.5")),
-        ("Address,Name,Unit\n0,P H,0.1W\n1,P L,0.1W", "0001", None),
+        ("Address,Name,Unit\n0,P H,0.1W\n1,P L,0.1W", "0001", Some("6553.7 W")),
         ("Address,Name,Unit\n0,P alarm high,V\n1,P alarm low,V", "0001", Some("1 V")),
         (
             "Address,Offset,Name,Type\n100,0,A,u16\n101,1,B,u16\n200,0,C,u16\n201,1,P,u16",
@@ -180,77 +175,110 @@ fn value_of_p(list: &str, choices: &Choices, words: &str) -> Option<String> {
 }
 
 #[test]
-fn a_scale_or_an_offset_in_words_leaves_its_row_out_and_other_words_do_not() {
-    let value = |column: &str, cell: &str| {
-        let list = format!("Address;Name;Type;Unit;{column}\n0;P;S16;V;{cell}\n");
-        value_of_p(&list, &said(Direction::Multiply), "00EB")
-    };
-    for note in [
-        "in 0,1 °C",
-        "Faktor 10",
-        "gain = 100",
-        "10x",
-        "10 times the value",
-        "one decimal place",
-        "e.g. 235 = 23.5 V",
-        "16384 = 100%",
-        "x0.1",
-        "in 0.5 V steps",
-        "offset -40",
-        "offset of 40",
-        "2 decimals",
-        "Value 235 means 23.5 V",
-        "23.5 V is sent as 235",
-        "0 = 0%, 10000 = 100%",
-        "4000H = 100%",
-        "0x4000 = 100%",
-        "5000 corresponds to 50 Hz",
-        "1 = 250 mV",
-        "-40.0 to 120.0",
-        "unit: 10mV",
-        "value/2",
-        "offset 40",
-        "Value - 40",
-        "Wert durch 10 teilen",
-        "Supply\nAll temperatures x10",
-        "Supply\nValues in 1/10 V",
-        "Supply\n;;;;(value x10)",
-        "Supply\nAll values are multiplied by ten",
+fn what_no_column_of_its_own_states_is_unchecked_whatever_the_notes_say() {
+    for (list, is_marked) in [
+        ("Type,Scale\n0,P,S16,0.1", false),
+        ("Type,Scale,Note\n0,P,S16,1,in decimi di grado", false),
+        ("Type,Format\n0,P,U16,FIX2", false),
+        ("Type\n0,P,float32", false),
+        ("Type\n0,P,bool", false),
+        ("Type\n0,P,enum16", false),
+        ("Type,Signed,Scale\n0,P,WORD,yes,1", false),
+        ("Type,Note\n0,P,S16,in decimi di grado", true),
+        ("Type,Note\n0,P,S16,", true),
+        ("Type,Scale\n0,P,S16,", true),
+        ("Type,Unit\n0,P,S16,0.5 K", true),
+        ("Type,Pas\n0,P,S16,0.1", true),
+        ("Scale\n0,P,0.1", true),
+        ("Type,Scale\n0,P,WORD,1", true),
+        ("Type,Scale\n0,P,byte,1", true),
+        ("Type,Size,Scale\n0,P,Signed,2,1", true),
+        ("Type,Scale\n0,P H,U16,0.1\n1,P L,U16,0.1", true),
     ] {
-        assert_eq!(value("Notes", note), None, "{note}");
+        let (list, choices) = (format!("Address,Name,{list}"), said(Direction::Multiply));
+        let first = imported(&list, &choices).unwrap();
+        assert_eq!((first.points, first.text.contains("unchecked = ")), (1, is_marked), "{list}");
+        assert_eq!(imported(&list, &Choices { is_checked: true, ..choices }).unwrap().unchecked, 0);
     }
-    for (column, cell) in [
-        ("Range", "-20,0 … 80,0"),
-        ("Range", "-500...1500 (-50...150 V)"),
-        ("Max", "99.9"),
-        ("Info", "10 = 1 V"),
-        ("Step", "0.5"),
+}
+
+#[test]
+fn the_user_names_columns_and_type_codes() {
+    let columns = [(Role::Address, "nr"), (Role::Name, "Titel"), (Role::Scale, "K")]
+        .map(|(role, header)| (role, header.into()));
+    let types = vec![("2".into(), "i16".into()), ("6".into(), "u32".into())];
+    let choices = Choices { columns: columns.into(), types, ..said(Direction::Divide) };
+    let list =
+        imported("Nr;Titel;Size;K;Register\n0;Out;2;10;77\n1;Hours;6;1;78\n3;Odd;9;1;79", &choices)
+            .unwrap();
+    assert_eq!(shown(&list, "FFCE 0000"), ["out holding 0 -5.0", "hours holding 1 4291690496"]);
+    assert_eq!((list.unchecked, list.left_out.len()), (0, 1));
+    assert!(
+        imported("No;Titel;K\n0;A;1", &choices)
+            .err()
+            .unwrap()
+            .to_string()
+            .contains("no column `nr`")
+    );
+}
+
+#[test]
+fn no_row_vanishes_through_the_form_of_the_file() {
+    for (list, points, left_out) in [
+        ("Name;Address;Type;Factor;Min\nA;0;s16;10;5;\nB;1;s16;10;0;\nC;2;s16;0;1;0;", 2, 1),
+        ("Address,Name,Type\n0,\"Pipe 2,u16\n1,B,u16\n2,Pipe 3\",u16\n3,D,u16", 4, 0),
+        ("Address,Name,Type\n0,A,u16\n1,\"B,u16\n2,C,u16", 3, 0),
+        ("Address,Name,Type,Note\n0,A,u16,\"one, two\nthree\"\n1,B,u16,", 2, 0),
+        ("7,Early,u16\nAddress,Name,Type\n0,A,u16\n1 B u16\n2O,C,u16", 1, 3),
+        (
+            "# Map\n\n| Address | Name | Type |\n|---|:-:|--:|\n| `0x00` | **A** | u16 |\n| 1 | B \\| C | s16 |",
+            2,
+            0,
+        ),
     ] {
-        assert_eq!(value(column, cell), None, "{cell}");
+        let result = imported(list, &said(Direction::Divide)).unwrap();
+        assert_eq!((result.points, result.left_out.len()), (points, left_out), "{list}");
     }
-    for (column, cell) in [
-        ("Notes", "Power factor 1"),
-        ("Notes", "Sensor offset 2"),
-        ("Notes", "offset -5 to 5"),
-        ("Notes", "Modes 0,1,2"),
-        ("Notes", "3 times a day"),
-        ("Notes", "bit 3 = 1"),
-        ("Notes", "1 = 9600"),
-        ("Notes", "2 = 24V system"),
-        ("Notes", "Up to 10 times"),
-        ("Notes", "Accuracy ±0.5 %"),
-        ("Notes", "Default value -20"),
-        ("Notes", "See 01.05-01.08 and P0.01-P0.05"),
-        ("Notes", "Supply\nModel X10"),
-        ("Notes", "Supply\nAll registers, version 0.1"),
-        ("Notes", "Supply\n1;Q;S16;0.1V\nA unit of 0.1V is multiplied by 0.1"),
-        ("Range", "0~65535"),
-        ("Range", "1-10,000"),
-        ("Version", "0.1"),
-        ("Par.", "1.01"),
+}
+
+#[test]
+fn iobroker_s_formula_names_a_scale_register() {
+    let list = "_address\tname\ttype\tfactor\tformula\n83\tP\tint16be\t1\tx * Math.pow(10, sf['84'])\n84\tExp\tint16be\t1\t\n85\tQ\tint16be\t1\tx * 2";
+    let result = imported(list, &said(Direction::Multiply)).unwrap();
+    assert_eq!(shown(&result, "FFFF"), ["p holding 83 -0.1", "exp holding 84 -1"]);
+}
+
+#[test]
+fn home_assistant_s_keys_mean_what_its_source_makes_of_them() {
+    for (keys, words, value) in [
+        ("address: '010'", "0001", "10 1"),
+        ("address: 0, nan_value: 0x8000", "8000", "0 no value"),
+        ("address: 0, nan_value: 0xFFFF", "FFFF", "0 -1"),
+        ("address: 0, nan_value: 999", "FC19", "0 no value"),
+        ("address: 0, data_type: uint16, nan_value: 'FFFF'", "FFFF", "0 no value"),
+        ("address: 0, data_type: float32, nan_value: 9999", "C61C 3C00", "0 no value"),
     ] {
-        assert_eq!(value(column, cell).as_deref(), Some("holding 0 235 V"), "{cell}");
+        let list = format!("sensors:\n  - {{ name: P, {keys} }}");
+        assert_eq!(
+            value_of_p(&list, &Choices::default(), words),
+            Some(format!("holding {value}")),
+            "{keys}"
+        );
     }
+    let hub = "modbus:\n  - message_wait_milliseconds: 200\n    switches:\n      - { name: P, address: 0, slave: 0, write_type: holdings, scan_interval: 5 }";
+    let result = imported(hub, &Choices { writable: true, ..Choices::default() }).unwrap();
+    assert!(result.is_at_unit_zero && result.notes.concat().contains("dropped: scan_interval"));
+    assert!(
+        result.text.contains("silence = \"200ms\"") && result.text.contains("write_function = 16")
+    );
+}
+
+#[test]
+fn modpoll_counts_coils_in_bytes() {
+    let list = "device,m,1\npoll,coil,100,10,BE_BE\nref,b,101,bool8,r\nref,c,102,bool,r\npoll,input_register,0,1,BE_BE\nref,d,0,bool8,r\nrfe,e,0,uint16,r";
+    let result = imported(list, &Choices::default()).unwrap();
+    assert_eq!(shown(&result, "0A01"), ["b_0 coil 108 on", "b_1 coil 109 on", "d input 0 10"]);
+    assert_eq!(result.left_out.len(), 2);
 }
 
 #[test]
@@ -277,9 +305,6 @@ fn a_row_is_read_by_all_that_its_list_says_of_it() {
         ("Address,Name,Type,Min,Max\n0,P,INT,0,65535", "C350", Some("0 50000")),
         ("Address,Name,Type,Unit,Range\n0,P,INT,°C,0~65535", "FFFB", Some("0 -5 °C")),
         ("Address,Name,Type,Signed/Unsigned\n0,P,WORD,S", "FFF6", Some("0 -10")),
-        ("Address,Name,Type,Note\n0,P,WORD,two's complement", "FFF6", Some("0 -10")),
-        ("Address,Name,Type,Note\n0,P,U16,negative = export", "FFF6", None),
-        ("Address,Name,Type,Note\n0,P,U16,Negative sequence", "FFF6", Some("0 65526")),
         ("Address,Name,Type,Range\n0,P,WORD,(-40..80)", "FFF6", Some("0 -10")),
         ("Address,Name,Type,Range\n0,P,WORD,±100", "FFF6", Some("0 -10")),
         ("Address,Name,Type,Min,Max\n0,P,WORD,(40),80", "FFF6", Some("0 -10")),
@@ -291,7 +316,6 @@ fn a_row_is_read_by_all_that_its_list_says_of_it() {
         ("Address,Name,Scaling\n0,P,1 = 0.1 A", "01F4", Some("0 50.0 A")),
         ("Address,Name,Unit\n0,P,x0.1V", "01F4", Some("0 50.0 V")),
         ("Address,Name,Unit\n0,P,A x 0.01", "01F4", Some("0 5.00 A")),
-        ("Address,Name,Unit (x0.1)\n0,P,V", "01F4", None),
         ("Address,Name,Type,Unit\n0,P,S16,%\n1,P SF,S16,rpm", "0003", Some("0 3 %")),
         ("Address,Name,Type,Unit\n0,P,U16,V\n1,Pulse scale factor,U16,", "0003", Some("0 3 V")),
         // A first row that could pass for more of the header.
@@ -303,18 +327,8 @@ fn a_row_is_read_by_all_that_its_list_says_of_it() {
             Some("0 65541 W"),
         ),
         ("Address,Name,Unit\n0,P低16位,W\n1,P高16位,W", "0005 0001", Some("0 65541 W")),
-        (
-            "Address,Name,Type,Unit,Note\n0,P,U16,W,High word\n1,P,U16,W,Low word",
-            "0001 0005",
-            Some("0 65541 W"),
-        ),
-        ("Address,Name,Type,Note\n0,P MSW,U16,IEEE 754\n1,P LSW,U16,", "4148 0000", Some("0 12.5")),
         ("Address,Name,Unit,Range\n0,P MSW,W,\n1,P LSW,W,0-9999", "0001 0005", None),
-        ("Address,Name,Unit,Note\n0,P MSW,W,MSW * 10000 + LSW\n1,P LSW,W,", "0001 0005", None),
         ("Address,Name\n0,P\n6,B\n12,C", "4366 8000", None),
-        ("Address,Name,Type\n0,A,U32\n2,P,\n4,C,U32", "0000 00E6", None),
-        ("Address,Name,Notes\n0,A,\n1,P,32 bit float", "4366 8000", None),
-        ("Address,Name,Unit\n0,P,kWh\n1,,\n2,B,W", "0001 0005", None),
         ("Address,Name,Type\n0,P,U32\n1,P,U32", "0001 0005", Some("0 65541")),
         (
             "Address,Name,Unit\n0,P (low word),0.1W\n1,P (high word),",
@@ -326,23 +340,15 @@ fn a_row_is_read_by_all_that_its_list_says_of_it() {
         // Codes for no value.
         ("Address,Name,Type,SF\n0,P,int16,P_SF\n1,P_SF,sunssf,", "8000", Some("0 no value")),
         (
-            "Address;Name;Type;Unit;Notes\n0;P;S16;C;32767: open, -32768: short",
+            "Address;Name;Type;Unit;Values\n0;P;S16;C;32767: open, -32768: short",
             "8000",
             Some("0 short"),
         ),
-        ("Address;Name;Unit;Notes\n0;P;s;1 to 65535: seconds", "FFFF", Some("0 65535 s")),
     ] {
         let shown = value_of_p(list, &said(Direction::Multiply), words);
         assert_eq!(shown, value.map(|value| format!("holding {value}")), "{list}");
     }
-    for halves in [
-        "Pac1H,W\n1,Pac1L,W",
-        "P high word,kWh\n1,P low word,Wh",
-        "E H (kWh),kWh\n1,E L (kWh),kWh",
-        "P high register,W\n1,P low register,W",
-        "P H,W x10\n1,P L,W",
-        "P,W\n1,P,W",
-    ] {
+    for halves in ["P high word,kWh\n1,P low word,Wh", "P H,W x10\n1,P L,W"] {
         let list = format!("Address,Name,Unit\n0,{halves}\n2,Other,W");
         assert_eq!(
             imported(&list, &said(Direction::Multiply)).unwrap().left_out.len(),
@@ -454,7 +460,7 @@ modbus:
     sensors:
       - &usual { name: Plain, address: 010, slave: 2, scale: 0.5, offset: 1 }
       - { <<: *usual, name: Swapped, address: 20, data_type: int32, swap: word, input_type: input }
-      - { name: Absent, address: 30, slave: 2, nan_value: 0xFFFE }
+      - { name: Absent, address: 30, slave: 2, nan_value: 2 }
       - { name: Hidden, address: !secret at, slave: 2 }
       - { name: Packed, address: 40, slave: 2, data_type: custom, structure: '>2h' }
       - { name: Neighbour, address: 50, slave: 3 }
@@ -555,7 +561,7 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn any_cells_give_a_sound_profile_or_a_plain_refusal(rows in proptest::collection::vec(proptest::collection::vec(prop_oneof![
+    fn any_cells_give_a_valid_profile(rows in proptest::collection::vec(proptest::collection::vec(prop_oneof![
         6 => proptest::sample::select(vec![
             "", "0", "1", "2", "7.b3", "0x10", "3-4", "-1", "0,5", "1/3", "1e9", "u16", "i32", "f32", "bool", "byte", "string", "coil",
             "W", "RW", "0=a; 1=A", "10 V", "time", "a_sf", "sunssf", "4294967295", "°€/10",
@@ -568,8 +574,10 @@ proptest! {
             format!("{}\t{}", at / 2, kept.collect::<Vec<_>>().join("\t"))
         }).collect();
         let list = format!("Address\tName\tType\tScale\tUnit\tLength\tAccess\tBit\tOffset\tTable\n{}\n", body.join("\n"));
-        if let Err(error) = imported(&list, &Choices { writable: true, ..said(Direction::Divide) }) {
-            prop_assert!(!error.to_string().contains("the imported profile"), "{error}\n{list}");
-        }
+        // One plain row is always there, so no list may be refused as a whole.
+        let list = list + "900\tPlain\tu16\t1\t\t\t\t\t\t\n";
+        let choices = Choices { writable: true, radix: Some(Radix::Decimal), ..said(Direction::Divide) };
+        let result = imported(&list, &choices);
+        prop_assert!(result.as_ref().is_ok_and(|result| result.text.contains("name = \"plain\"")), "{:?}\n{list}", result.err());
     }
 }

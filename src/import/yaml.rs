@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use saphyr_parser::{Event, Parser};
+use saphyr_parser::{Event, Parser, ScalarStyle};
 
 use crate::error::{Error, Result};
 
@@ -26,6 +26,8 @@ pub enum Content {
 pub struct Node {
     pub line: usize,
     pub content: Content,
+    /// It is text, even if it looks like a number.
+    pub is_quoted: bool,
     size: usize,
     depth: usize,
 }
@@ -63,6 +65,18 @@ impl Node {
             .flat_map(|(_, merged)| merged.items());
         let own = self.entries().rfind(|(own, _)| *own == key).map(|(_, value)| value);
         own.or_else(|| merged.find_map(|map| map.get(key)))
+    }
+
+    /// Its own, and those that it merges.
+    pub fn keys(&self) -> Vec<&str> {
+        let of_entry = |(key, value)| {
+            if key == "<<" {
+                Self::items(value).into_iter().flat_map(Self::keys).collect()
+            } else {
+                vec![key]
+            }
+        };
+        self.entries().flat_map(of_entry).collect()
     }
 
     /// Whether it merges keys from another file.
@@ -106,15 +120,25 @@ pub fn parse(text: &str) -> Result<Rc<Node>> {
                 } else {
                     Content::List(nodes)
                 };
-                (Rc::new(Node { line, content, size, depth }), anchor, NODE_SIZE)
+                (Rc::new(Node { line, content, is_quoted: false, size, depth }), anchor, NODE_SIZE)
             }
-            Event::Scalar(text, _, anchor, tag) => {
+            Event::Scalar(text, style, anchor, tag) => {
                 let size = text.len().max(NODE_SIZE);
                 let content = match tag.filter(|tag| !tag.is_yaml_core_schema()) {
                     Some(tag) => Content::Elsewhere(format!("!{} {text}", tag.suffix)),
                     None => Content::Text(text.trim().to_owned()),
                 };
-                (Rc::new(Node { line, content, size, depth: 0 }), anchor, size)
+                (
+                    Rc::new(Node {
+                        line,
+                        content,
+                        is_quoted: style != ScalarStyle::Plain,
+                        size,
+                        depth: 0,
+                    }),
+                    anchor,
+                    size,
+                )
             }
             Event::Alias(anchor) => {
                 let node = anchors.get(&anchor).ok_or_else(|| {
@@ -136,5 +160,11 @@ pub fn parse(text: &str) -> Result<Rc<Node>> {
         open.last_mut().into_iter().for_each(|(.., nodes)| nodes.push(Rc::clone(&node)));
     }
     let documents = open.pop().map(|(.., nodes)| nodes).unwrap_or_default();
-    Ok(Rc::new(Node { line: 1, content: Content::List(documents), size: total, depth: 0 }))
+    Ok(Rc::new(Node {
+        line: 1,
+        content: Content::List(documents),
+        is_quoted: false,
+        size: total,
+        depth: 0,
+    }))
 }

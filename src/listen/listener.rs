@@ -197,7 +197,7 @@ impl Listener {
             let next =
                 if station.interval.is_zero() { now + IDLE_INTERVAL } else { pace.slot_after(now) };
             station.due = (station.remaining != Some(0)).then_some(next);
-            events.push(Event::Record(record.into(), Vec::new()));
+            events.push(Event::Record(record.into(), Default::default()));
         }
         for event in events {
             self.events.send(event).await.ok()?;

@@ -23,75 +23,89 @@ pub struct AlarmState {
 }
 
 impl AlarmState {
-    /// `verdict` has been seen to hold for another `time`.
-    pub fn advance(&mut self, verdict: &Verdict, time: Duration, delay: Duration) {
+    /// `verdict` has held for `time`. A reading holds until the next one is due, in a poll as in a recording.
+    pub fn count(&mut self, verdict: &Verdict, time: Duration) {
         match verdict {
             Verdict::Excused | Verdict::Unknown(_) => {}
-            Verdict::Outside => {
-                (self.outside, self.inside) = (self.outside + time, Duration::ZERO);
-                if !self.is_active && self.outside >= delay {
-                    (self.is_active, self.beginnings) = (true, self.beginnings.saturating_add(1));
-                }
-            }
+            Verdict::Outside => (self.outside, self.inside) = (self.outside + time, Duration::ZERO),
             Verdict::Inside | Verdict::Marginal => {
-                (self.outside, self.inside) = (Duration::ZERO, self.inside + time);
-                if self.inside >= CALM {
-                    (self.is_active, self.beginnings) = (false, 0);
-                }
-                self.is_active &=
-                    *verdict == Verdict::Marginal || self.beginnings >= BEGINNINGS_THAT_FLAP;
+                (self.outside, self.inside) = (Duration::ZERO, self.inside + time)
             }
         }
     }
+
+    /// Begins or ends the alarm, on the newest `verdict`.
+    pub fn decide(&mut self, verdict: &Verdict, delay: Duration) {
+        self.count(verdict, Duration::ZERO);
+        match verdict {
+            Verdict::Outside if !self.is_active && self.outside >= delay => {
+                (self.is_active, self.beginnings) = (true, self.beginnings.saturating_add(1));
+            }
+            Verdict::Inside | Verdict::Marginal if self.inside >= CALM => {
+                (self.is_active, self.beginnings) = (false, 0);
+            }
+            Verdict::Inside if self.beginnings < BEGINNINGS_THAT_FLAP => self.is_active = false,
+            _ => {}
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+struct Watched {
+    state: AlarmState,
+    /// `None` after a cycle that gave none.
+    last: Option<Verdict>,
+    is_point_unused: bool,
 }
 
 /// The alarms of one device.
 #[derive(Debug, Default)]
 pub struct AlarmWatch {
-    /// For each, with the last verdict.
-    states: Vec<(AlarmState, Option<Verdict>)>,
-    judged_at: Option<Instant>,
+    alarms: Vec<Watched>,
+    last_cycle: Option<Instant>,
 }
 
 impl AlarmWatch {
     /// `active` names those that an earlier run left active.
     pub fn resume(device: &Device, active: &[String]) -> Self {
-        let state =
-            |name| (AlarmState { is_active: active.contains(name), ..AlarmState::default() }, None);
+        let watched = |name| Watched {
+            state: AlarmState { is_active: active.contains(name), ..AlarmState::default() },
+            ..Watched::default()
+        };
         Self {
-            states: device.alarms.iter().map(|alarm| state(&alarm.name)).collect(),
-            judged_at: None,
+            alarms: device.alarms.iter().map(|alarm| watched(&alarm.name)).collect(),
+            last_cycle: None,
         }
     }
 
-    pub fn note_gap(&mut self) {
-        self.judged_at = None;
+    /// Counts the time since the last cycle. It is called in each cycle, whether the device answers or not.
+    pub fn begin_cycle(&mut self, now: Instant, interval: Duration) {
+        let passed = self.last_cycle.replace(now).map(|then| now - then).unwrap_or_default();
+        let watched = if passed <= interval * 2 + LATENESS { passed } else { interval };
+        for Watched { state, last, .. } in &mut self.alarms {
+            last.take().iter().for_each(|verdict| state.count(verdict, watched));
+        }
     }
 
     /// Adds those that are active to `report`, by what was last read from `device`.
-    pub fn judge(
-        &mut self,
-        device: &Device,
-        (now, interval): (Instant, Duration),
-        report: &mut FaultReport,
-    ) {
-        let passed = self.judged_at.replace(now).map(|then| now - then);
-        let passed = passed.filter(|passed| *passed <= interval * 2 + LATENESS).unwrap_or_default();
-        for (alarm, (state, last)) in device.alarms.iter().zip(&mut self.states) {
+    pub fn judge(&mut self, device: &Device, report: &mut FaultReport) {
+        for (alarm, watched) in device.alarms.iter().zip(&mut self.alarms) {
             let Some((verdict, fault)) = device.judge_alarm(alarm, report) else {
-                (*state, *last) = Default::default();
+                if !watched.is_point_unused {
+                    tracing::warn!(
+                        "{}: alarm {} cannot begin, since the device is set not to use {}",
+                        device.name,
+                        alarm.name,
+                        alarm.point
+                    );
+                }
+                *watched = Watched { is_point_unused: true, ..Watched::default() };
                 continue;
             };
-            let is_inside =
-                |verdict: &Verdict| matches!(verdict, Verdict::Inside | Verdict::Marginal);
-            let has_held = last
-                .as_ref()
-                .is_some_and(|last| *last == verdict || is_inside(last) && is_inside(&verdict));
-            state.advance(&verdict, if has_held { passed } else { Duration::ZERO }, alarm.delay);
-            report.active.extend(
-                (state.is_active && !matches!(verdict, Verdict::Unknown(_))).then_some(fault),
-            );
-            *last = Some(verdict);
+            watched.state.decide(&verdict, alarm.delay);
+            let is_seen = watched.state.is_active && !matches!(verdict, Verdict::Unknown(_));
+            report.active.extend(is_seen.then_some(fault));
+            watched.last = Some(verdict);
         }
     }
 }

@@ -9,7 +9,7 @@ use crate::text::file;
 use crate::transport::socket::HostPort;
 
 const KEEP_ALIVE_SECONDS: u16 = 30;
-/// What comes in is only Home Assistant's birth message. What goes out may announce thousands of points.
+/// What comes in is only statuses. What goes out may announce thousands of points.
 const LARGEST_PACKETS: [usize; 2] = [64 * 1024, 16 * 1024 * 1024];
 
 pub struct Broker {
@@ -81,40 +81,49 @@ impl Broker {
         options
     }
 
-    /// What happened, and what to try. It is `None` if the broker may simply be away.
-    pub fn explain(&self, error: &ConnectionError) -> (String, Option<&'static str>) {
+    /// What happened, and what to try.
+    pub fn explain(&self, error: &ConnectionError) -> (String, &'static str) {
         use ConnectReturnCode::{BadUserNamePassword, NotAuthorized};
-        let at = &self.at;
-        match error {
-            ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => (
-                format!("the MQTT broker at {at} refused the login"),
-                Some(if self.login.is_some() {
-                    "Check RTUCTL_MQTT_USERNAME and RTUCTL_MQTT_PASSWORD"
-                } else {
-                    "Set RTUCTL_MQTT_USERNAME and RTUCTL_MQTT_PASSWORD"
-                }),
-            ),
-            ConnectionError::Tls(cause) if cause.to_string().contains("certificate") => (
-                format!(
-                    "the certificate of the MQTT broker at {at} is not trusted ({})",
-                    cause.to_string().trim_start_matches("I/O: ")
-                ),
-                Some(
-                    "Give its authority's certificate with --mqtt-ca, use the host name that the certificate has, and check this computer's date",
-                ),
-            ),
-            ConnectionError::Tls(cause) => (
-                format!("TLS with the MQTT broker at {at} failed ({cause})"),
-                Some("If that port has no TLS, use mqtt://"),
-            ),
-            ConnectionError::Io(cause) => {
-                (format!("cannot reach the MQTT broker at {at}: {cause}"), None)
+        let (at, words) = (&self.at, error.to_string());
+        // Each layer of the client puts its own name before the cause.
+        let cause = words.rsplit(": ").next().unwrap_or_default();
+        let (problem, advice) = match error {
+            ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
+                let advice = match self.login {
+                    Some(_) => "Check RTUCTL_MQTT_USERNAME and RTUCTL_MQTT_PASSWORD",
+                    None => "Set RTUCTL_MQTT_USERNAME and RTUCTL_MQTT_PASSWORD",
+                };
+                return (format!("the MQTT broker at {at} refused the login"), advice);
             }
-            ConnectionError::NetworkTimeout | ConnectionError::FlushTimeout => {
-                (format!("the MQTT broker at {at} does not answer"), None)
+            _ if words.contains("CertificateRequired") => {
+                ("wants a client certificate", "rtuctl has none: let it log in with a password")
             }
-            other => (format!("the connection to the MQTT broker at {at} ended ({other})"), None),
-        }
+            _ if words.contains("CaUsedAsEndEntity")
+                || words.contains("UnsupportedCertVersion") =>
+            {
+                (
+                    "has a certificate that cannot be verified",
+                    "Give it one that an authority has signed, with its host name as subjectAltName and with CA:FALSE",
+                )
+            }
+            ConnectionError::Tls(_) if words.contains("certificate") => (
+                "has a certificate that is not trusted",
+                "Give its authority's certificate with --mqtt-ca, use the host name that the certificate has, and check this computer's date",
+            ),
+            ConnectionError::Tls(_) => {
+                ("did not complete TLS", "If that port has no TLS, use mqtt://")
+            }
+            ConnectionError::Io(_)
+            | ConnectionError::NetworkTimeout
+            | ConnectionError::FlushTimeout => {
+                ("cannot be reached", "Check that it runs, and its host name and port")
+            }
+            _ => (
+                "closed the connection",
+                "If that keeps happening, the port may need mqtts://, or another poll has the same prefix and devices",
+            ),
+        };
+        (format!("the MQTT broker at {at} {problem} ({cause})"), advice)
     }
 }
 

@@ -141,7 +141,11 @@ impl Description {
 /// Each template gives `None` where there is no value, which Home Assistant shows as unknown.
 fn entity(point: &Point, unit: Option<&str>) -> Value {
     let template = |shown: &str| {
-        format!("{{% set v = value_json['values'].get('{}') %}}{{{{ {shown} }}}}", point.name)
+        let name = &point.name;
+        let value = format!(
+            "None if '{name}' in value_json.get('unused', []) else value_json['values'].get('{name}')"
+        );
+        format!("{{% set v = {value} %}}{{{{ {shown} }}}}")
     };
     match &point.codec.form {
         Form::Number => {

@@ -16,6 +16,10 @@ use crate::site::{Job, Roster};
 const MOST_EVENTS: usize = 1000;
 /// A record is stale after two intervals and this.
 const GRACE: Duration = Duration::from_secs(5);
+/// Home Assistant subscribes only once it has read an announcement, so the record behind that goes out again.
+const REPEAT_AFTER: Duration = Duration::from_secs(3);
+pub const ONLINE: &str = "online";
+pub const OFFLINE: &str = "offline";
 
 /// Whether devices are announced to Home Assistant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -26,10 +30,15 @@ pub enum Announce {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Delivery {
-    Once,
     Retained,
-    /// It stays in the outbox until the broker has acknowledged it.
+    /// The next of its kind waits for the broker's acknowledgement, so nothing goes stale in a socket's buffer.
     Acknowledged,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum InFlight {
+    Event,
+    Record { slot: usize },
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -41,7 +50,7 @@ pub struct Message {
 
 struct Slot {
     topic: String,
-    /// How many of a record's readings were asked for.
+    /// How many of a record's readings were asked for. Those come first.
     asked: usize,
     description: Option<Description>,
     /// With the time until which it is fresh.
@@ -50,6 +59,7 @@ struct Slot {
     is_announced: bool,
     sent_status: Option<&'static str>,
     is_record_sent: bool,
+    repeat_at: Option<Instant>,
 }
 
 pub struct Outbox {
@@ -60,7 +70,11 @@ pub struct Outbox {
     /// The slot to look at first, so that a slow broker starves no device.
     turn: usize,
     events: VecDeque<String>,
-    is_event_in_flight: bool,
+    /// The broker acknowledges in this order.
+    in_flight: VecDeque<InFlight>,
+    /// Statuses that the broker has wrong.
+    corrections: VecDeque<Message>,
+    pub has_published: bool,
     pub dropped: usize,
 }
 
@@ -108,6 +122,7 @@ impl Outbox {
                 is_announced: false,
                 sent_status: None,
                 is_record_sent: false,
+                repeat_at: None,
             });
         }
         Self {
@@ -117,7 +132,9 @@ impl Outbox {
             by_label,
             turn: 0,
             events: VecDeque::new(),
-            is_event_in_flight: false,
+            in_flight: VecDeque::new(),
+            corrections: VecDeque::new(),
+            has_published: false,
             dropped: 0,
         }
     }
@@ -137,11 +154,32 @@ impl Outbox {
         if let Ok(readings) = &mut record.readings {
             readings.truncate(slot.asked);
             readings.retain(|reading| !record.profile[reading.point].secret);
-            slot.is_announced &=
-                !slot.description.as_mut().is_some_and(|description| description.learn(readings));
+            if slot.description.as_mut().is_some_and(|description| description.learn(readings)) {
+                slot.is_announced = false;
+            }
         }
-        (slot.latest, slot.is_record_sent) =
-            (Some((record, seen.read_at + seen.interval * 2 + GRACE)), false);
+        slot.latest = Some((record, seen.read_at + seen.interval * 2 + GRACE));
+        (slot.is_record_sent, slot.repeat_at) = (false, None);
+    }
+
+    pub fn status_topic(&self) -> String {
+        format!("{}/status", self.prefix)
+    }
+
+    /// The broker has `status` on `topic`. An earlier run may have left a device online, and
+    /// another client may take this poll offline. True in the second case.
+    pub fn hear_status(&mut self, topic: &str, status: &[u8], is_retained: bool) -> bool {
+        let is_own = topic == self.status_topic();
+        let slot =
+            self.slots.iter().find(|slot| topic.strip_suffix("/status") == Some(&slot.topic));
+        let is_online = is_own || slot.is_some_and(|slot| slot.sent_status == Some(ONLINE));
+        let truth = if is_online { ONLINE } else { OFFLINE };
+        // Only what was there before the connection is set offline, or two polls would never agree.
+        let is_wrong = status != truth.as_bytes() && (is_online || is_retained);
+        if is_wrong {
+            self.corrections.push_back(Message::retained(topic.into(), truth.into()));
+        }
+        is_wrong && is_own
     }
 
     pub fn add_event(&mut self, json: String) {
@@ -153,10 +191,15 @@ impl Outbox {
         self.events.push_back(json);
     }
 
-    pub fn acknowledge_event(&mut self) {
-        if std::mem::take(&mut self.is_event_in_flight) {
+    pub fn acknowledge(&mut self) {
+        self.has_published = true;
+        if self.in_flight.pop_front() == Some(InFlight::Event) {
             self.events.pop_front();
         }
+    }
+
+    pub fn awaits_broker(&self) -> bool {
+        !self.in_flight.is_empty()
     }
 
     pub fn waiting_events(&self) -> usize {
@@ -165,7 +208,8 @@ impl Outbox {
 
     /// A new connection has been sent nothing.
     pub fn begin_connection(&mut self) {
-        self.is_event_in_flight = false;
+        self.in_flight.clear();
+        self.corrections.clear();
         self.repeat_states();
     }
 
@@ -176,16 +220,26 @@ impl Outbox {
     }
 
     pub fn next(&mut self, now: Instant) -> Option<Message> {
-        if let Some(event) = self.events.front().filter(|_| !self.is_event_in_flight) {
-            self.is_event_in_flight = true;
+        if let Some(correction) = self.corrections.pop_front() {
+            return Some(correction);
+        }
+        if let Some(event) =
+            self.events.front().filter(|_| !self.in_flight.contains(&InFlight::Event))
+        {
+            self.in_flight.push_back(InFlight::Event);
+            let topic = format!("{}/events", self.prefix);
             return Some(Message {
-                topic: format!("{}/events", self.prefix),
+                topic,
                 payload: event.clone(),
                 delivery: Delivery::Acknowledged,
             });
         }
         for _ in 0..self.slots.len() {
-            let message = self.slots[self.turn].next(now);
+            let (slot, record) = (&mut self.slots[self.turn], InFlight::Record { slot: self.turn });
+            let mut message = slot.next_retained(now);
+            if message.is_none() && !self.in_flight.contains(&record) {
+                message = slot.next_record(now).inspect(|_| self.in_flight.push_back(record));
+            }
             self.turn = (self.turn + 1) % self.slots.len();
             if message.is_some() {
                 return message;
@@ -195,34 +249,35 @@ impl Outbox {
     }
 }
 
+impl Message {
+    fn retained(topic: String, payload: String) -> Self {
+        Self { topic, payload, delivery: Delivery::Retained }
+    }
+}
+
 impl Slot {
-    /// Nothing is said of a device until it has been asked.
-    fn next(&mut self, now: Instant) -> Option<Message> {
-        let (record, fresh_until) = self.latest.as_ref()?;
-        if let Some(description) =
-            self.description.as_ref().filter(|_| !std::mem::replace(&mut self.is_announced, true))
-        {
-            return Some(Message {
-                topic: description.topic(),
-                payload: description.config().to_string(),
-                delivery: Delivery::Retained,
-            });
+    /// Its announcement, and then its status. Nothing is said of a device until it has been asked.
+    fn next_retained(&mut self, now: Instant) -> Option<Message> {
+        let (record, _) = self.latest.as_ref()?;
+        if let Some(description) = self.description.as_ref().filter(|_| !self.is_announced) {
+            (self.is_announced, self.repeat_at) = (true, Some(now + REPEAT_AFTER));
+            return Some(Message::retained(description.topic(), description.config().to_string()));
         }
-        let is_fresh = now <= *fresh_until;
-        let status = if record.readings.is_ok() { "online" } else { "offline" };
-        if self.sent_status.replace(status) != Some(status) {
-            return Some(Message {
-                topic: format!("{}/status", self.topic),
-                payload: status.into(),
-                delivery: Delivery::Retained,
-            });
-        }
-        if std::mem::replace(&mut self.is_record_sent, true) || !is_fresh {
+        let status = if record.readings.is_ok() { ONLINE } else { OFFLINE };
+        let is_new = self.sent_status.replace(status) != Some(status);
+        is_new.then(|| Message::retained(format!("{}/status", self.topic), status.into()))
+    }
+
+    fn next_record(&mut self, now: Instant) -> Option<Message> {
+        let (record, _) = self.latest.as_ref().filter(|(_, fresh_until)| now <= *fresh_until)?;
+        let is_repeat_due = self.repeat_at.take_if(|at| *at <= now).is_some();
+        if self.is_record_sent && !is_repeat_due {
             return None;
         }
+        self.is_record_sent = true;
         let unread =
             record.faults.iter().flat_map(|report| &report.unread).map(|(name, _)| name).collect();
         let payload = serde_json::to_string(&State { record: RecordJson(record), unread }).ok()?;
-        Some(Message { topic: self.topic.clone(), payload, delivery: Delivery::Once })
+        Some(Message { topic: self.topic.clone(), payload, delivery: Delivery::Acknowledged })
     }
 }

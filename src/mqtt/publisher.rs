@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::broker::Broker;
 use super::discovery::BIRTH_TOPIC;
-use super::outbox::{Announce, Delivery, Outbox};
+use super::outbox::{Announce, Delivery, OFFLINE, ONLINE, Outbox};
 use crate::device::change::Stop;
 use crate::monitor::{Observation, Subscribers};
 use crate::notify;
@@ -25,6 +25,8 @@ const LONGEST_RETRY: Duration = Duration::from_secs(8);
 const STEADY_AFTER: Duration = Duration::from_secs(10);
 /// How long the broker may hold up the exit.
 const LAST_CALL: Duration = Duration::from_secs(2);
+/// How often the outbox is looked at for what has become due.
+const TICK: Duration = Duration::from_secs(1);
 
 struct Shared {
     outbox: Mutex<Outbox>,
@@ -89,7 +91,10 @@ impl Publisher {
     pub async fn finish(self) {
         self.shared.stop.request();
         let _ = tokio::time::timeout(LAST_CALL, self.done).await;
-        if let waiting @ 1.. = self.shared.outbox().waiting_events() {
+        let outbox = self.shared.outbox();
+        if !outbox.has_published {
+            tracing::warn!("nothing reached the MQTT broker at {}", self.shared.broker.at);
+        } else if let waiting @ 1.. = outbox.waiting_events() {
             tracing::warn!(
                 "{} not published to the MQTT broker",
                 counted(waiting, "event was", "events were")
@@ -109,7 +114,7 @@ impl Shared {
     }
 
     async fn run(&self) {
-        // What was last said of this outage: `None` if nothing, and else its advice.
+        // The advice that was last given in this outage. A warning comes only with new advice.
         let (mut pause, mut said) = (FIRST_RETRY, None);
         loop {
             let steady = async {
@@ -131,8 +136,7 @@ impl Shared {
             let (problem, advice) = self.broker.explain(&error);
             if said.replace(advice) != Some(advice) {
                 tracing::warn!(
-                    "{problem}. {}Polling goes on, and so do the tries to connect",
-                    advice.map_or(String::new(), |advice| format!("{advice}. "))
+                    "{problem}. {advice}. Polling goes on, and so do the tries to connect"
                 );
             }
             tokio::select! {
@@ -144,7 +148,7 @@ impl Shared {
 
     /// Each connection has a new client, so nothing stale is sent again. It is `Ok` once the poll is over.
     async fn connection(&self) -> Result<(), Box<ConnectionError>> {
-        let status_topic = format!("{}/status", self.broker.prefix);
+        let status_topic = self.outbox().status_topic();
         let options = self.broker.options(&self.outbox().client_id(), &status_topic);
         let (client, mut events) = AsyncClient::builder(options).capacity(4).build();
         while !matches!(events.poll().await?, Event::Incoming(Packet::ConnAck(_))) {}
@@ -159,12 +163,22 @@ impl Shared {
     }
 
     async fn receive(&self, events: &mut EventLoop) -> Result<(), Box<ConnectionError>> {
+        let mut has_warned = false;
         loop {
             match events.poll().await? {
-                Event::Incoming(Packet::PubAck(_)) => self.change(Outbox::acknowledge_event),
-                Event::Incoming(Packet::Publish(birth)) if &birth.payload[..] == b"online" => {
-                    self.change(Outbox::repeat_states)
+                Event::Incoming(Packet::PubAck(_)) => self.change(Outbox::acknowledge),
+                Event::Incoming(Packet::Publish(birth)) if birth.topic == BIRTH_TOPIC => {
+                    if birth.payload == ONLINE {
+                        self.change(Outbox::repeat_states);
+                    }
                 }
+                Event::Incoming(Packet::Publish(status)) => self.change(|outbox| {
+                    let topic = String::from_utf8_lossy(status.topic.as_ref());
+                    if outbox.hear_status(&topic, &status.payload, status.retain) && !has_warned {
+                        has_warned = true;
+                        tracing::warn!("another poll has set {topic} offline. Give each poll its own prefix: --mqtt mqtt://HOST/PREFIX");
+                    }
+                }),
                 Event::Outgoing(Outgoing::Disconnect) => return Ok(()),
                 _ => {}
             }
@@ -173,32 +187,35 @@ impl Shared {
 
     async fn feed(&self, client: &AsyncClient, status_topic: &str) -> Result<(), ClientError> {
         let retained = PublishOptions::at_most_once().retained();
-        client.publish(status_topic, "online", retained).await?;
+        client.publish(status_topic, ONLINE, retained).await?;
+        client.subscribe(status_topic, QoS::AtMostOnce).await?;
+        client.subscribe(format!("{}/+/status", self.broker.prefix), QoS::AtMostOnce).await?;
         if self.announce == Announce::ToHomeAssistant {
             client.subscribe(BIRTH_TOPIC, QoS::AtMostOnce).await?;
         }
         loop {
             let is_ending = self.stop.check().is_err();
-            let (next, waiting) = {
+            let (next, awaits_broker) = {
                 let mut outbox = self.outbox();
-                (outbox.next(Instant::now()), outbox.waiting_events())
+                (outbox.next(Instant::now()), outbox.awaits_broker())
             };
             match next {
                 Some(message) => {
                     let options = match message.delivery {
-                        Delivery::Once => PublishOptions::at_most_once(),
                         Delivery::Retained => retained,
                         Delivery::Acknowledged => PublishOptions::at_least_once(),
                     };
                     client.publish(message.topic, message.payload, options).await?;
                 }
-                None if is_ending && waiting == 0 => break,
-                None => {
-                    tokio::select! { () = self.has_news.notified() => {}, () = self.stop.requested(), if !is_ending => {} }
-                }
+                None if is_ending && !awaits_broker => break,
+                None => tokio::select! {
+                    () = self.has_news.notified() => {}
+                    () = tokio::time::sleep(TICK) => {}
+                    () = self.stop.requested(), if !is_ending => {}
+                },
             }
         }
-        client.publish(status_topic, "offline", retained).await?;
+        client.publish(status_topic, OFFLINE, retained).await?;
         client.disconnect().await
     }
 }

@@ -66,7 +66,7 @@ fn after_an_outage_events_come_in_order_and_stale_values_do_not() {
     outbox.begin_connection();
     let sent = drain(&mut outbox, later);
     assert!(sent[0].payload == "first" && sent.iter().all(|message| message.topic != "shop/own"));
-    outbox.acknowledge_event();
+    outbox.acknowledge();
     assert_eq!(outbox.next(later).unwrap().payload, "second");
 }
 
@@ -97,4 +97,42 @@ fn a_password_in_the_address_is_refused_and_not_repeated() {
     assert!(!broker("mqtt://me:hunter2@host").err().unwrap().to_string().contains("hunter2"));
     let plain = broker("mqtt://host/shop/cold/").unwrap();
     assert_eq!((plain.at.port, &*plain.prefix), (1883, "shop/cold"));
+}
+
+#[test]
+fn a_record_waits_for_the_last_and_is_repeated_after_an_announcement() {
+    let (mut outbox, seen) = outbox();
+    let records = |outbox: &mut Outbox, seconds| {
+        let sent = drain(outbox, Instant::now() + Duration::from_secs(seconds));
+        sent.iter().filter(|message| message.topic == "shop/own").count()
+    };
+    outbox.see(&seen(1));
+    assert_eq!(records(&mut outbox, 0), 1);
+    outbox.acknowledge();
+    assert_eq!([1, 4].map(|seconds| records(&mut outbox, seconds)), [0, 1]);
+    outbox.see(&seen(2));
+    assert_eq!(records(&mut outbox, 0), 0);
+    outbox.acknowledge();
+    assert_eq!(records(&mut outbox, 0), 1);
+}
+
+#[test]
+fn a_status_that_the_broker_has_wrong_is_corrected() {
+    let (mut outbox, seen) = outbox();
+    outbox.see(&seen(1));
+    drain(&mut outbox, Instant::now());
+    for (topic, status, is_retained, answer) in [
+        ("shop/gone/status", "online", true, Some("offline")),
+        ("shop/other/status", "online", false, None),
+        ("shop/own/status", "online", true, None),
+        ("shop/own/status", "offline", false, Some("online")),
+        ("shop/status", "offline", false, Some("online")),
+    ] {
+        outbox.hear_status(topic, status.as_bytes(), is_retained);
+        assert_eq!(
+            outbox.next(Instant::now()).map(|sent| sent.payload).as_deref(),
+            answer,
+            "{topic}"
+        );
+    }
 }

@@ -9,6 +9,7 @@ use tokio::time::Instant;
 
 use super::event::{Event, Stage, stamp};
 use crate::device::{Alarm, Record};
+use crate::error::ErrorKind;
 use crate::monitor::{self, Observation, Phase, Subject, Tracker};
 use crate::profile::{Json, Reading, Severity};
 use crate::record::EpisodeKind;
@@ -28,6 +29,8 @@ pub struct Trouble {
     /// `None` while the device is not being asked at all.
     subject: Option<Subject>,
     event: Event,
+    /// It comes from the site file, which may no longer have it after a restart.
+    is_alarm: bool,
     /// When it is to be told first. `None` once it has been.
     #[serde(skip)]
     due: Option<Instant>,
@@ -102,12 +105,22 @@ impl Announcer {
             let over = troubles.extract_if(.., |trouble| trouble.subject.as_ref() == subject);
             events.extend(over.filter(|trouble| trouble.due.is_none()).map(|trouble| {
                 let ended = is_witnessed.then(|| stamp(record.time));
-                told(
+                let is_dropped =
+                    trouble.is_alarm && !is_alarm(record, trouble.event.fault.as_ref());
+                let mut event = told(
                     Event { ended, ongoing: false, urgent: None, ..trouble.event },
                     Stage::Ended,
                     label,
                     seen,
-                )
+                );
+                if is_dropped {
+                    event.text = event.text.replacen(
+                        ": over: ",
+                        ": no longer watched, since the site file has changed: ",
+                        1,
+                    );
+                }
+                event
             }));
         }
         for change in present {
@@ -125,6 +138,10 @@ impl Announcer {
                     troubles.push(Trouble {
                         subject: subject.cloned(),
                         event: beginning(change, seen),
+                        is_alarm: is_alarm(
+                            record,
+                            change.and_then(|change| change.fault).map(|fault| &fault.fault),
+                        ),
                         due: Some(now + wait),
                         told_at: None,
                     });
@@ -147,6 +164,10 @@ impl Announcer {
     }
 }
 
+fn is_alarm(record: &Record, label: Option<&String>) -> bool {
+    record.alarms.iter().any(|alarm| Some(&alarm.name) == label)
+}
+
 fn is_worth_telling(change: &monitor::Event, record: &Record) -> bool {
     match (&change.subject, change.fault, &record.faults) {
         _ if change.phase == Phase::Ended => false,
@@ -155,8 +176,10 @@ fn is_worth_telling(change: &monitor::Event, record: &Record) -> bool {
         // master never asks for was said to be so at the start.
         (Subject::Unread(name), _, Some(report)) => {
             let alarm = record.alarms.iter().find(|alarm| Alarm::unread_name(&alarm.name) == *name);
-            let has_fault = alarm
-                .is_some_and(|alarm| report.active.iter().any(|fault| fault.point == alarm.point));
+            let mut own_faults =
+                report.active.iter().filter(|fault| !is_alarm(record, Some(&fault.fault)));
+            let has_fault =
+                alarm.is_some_and(|alarm| own_faults.any(|fault| fault.point == alarm.point));
             !has_fault && !report.unheard.contains(name)
         }
         _ => true,
@@ -216,12 +239,14 @@ fn told(event: Event, stage: Stage, label: &str, seen: &Observation) -> Event {
     ));
     let first_seen = event.first_seen.parse::<jiff::Timestamp>().unwrap_or(record.time);
     let lasted = rough(record.time.duration_since(first_seen).try_into().unwrap_or_default());
-    let what =
-        if event.kind == EpisodeKind::NoReply && event.point.is_none() && stage == Stage::Ended {
-            "No reply"
-        } else {
-            &event.message
-        };
+    // The full message and its advice are for someone at the machine, and too long for a phone.
+    let is_silence = event.kind == EpisodeKind::NoReply && event.point.is_none();
+    let port_is_lost = record.readings.as_ref().is_err_and(|error| error.kind() == ErrorKind::Port);
+    let (what, advice) = match (is_silence, port_is_lost) {
+        (true, false) => ("No reply", Some("Check its power and its cable.")),
+        (true, true) => (&event.message[..], Some("Check the adapter.")),
+        (false, _) => (&event.message[..], event.hint.as_deref()),
+    };
     let what = what.trim_end_matches('.');
     let mut parts = vec![match (stage, event.severity) {
         (Stage::Ended, _) if event.ended.is_none() => format!("{label}: over: {what}."),
@@ -234,7 +259,15 @@ fn told(event: Event, stage: Stage, label: &str, seen: &Observation) -> Event {
         Some(name(reading)) == event.point.as_ref() && reading.value.as_f64().is_some()
     });
     parts.extend(own.map(|reading| format!("Now {}.", reading.with_unit())));
-    parts.extend(event.urgent.iter().chain(&event.hint).filter(|_| stage != Stage::Ended).cloned());
+    parts.extend(
+        event
+            .urgent
+            .as_deref()
+            .into_iter()
+            .chain(advice)
+            .filter(|_| stage != Stage::Ended)
+            .map(String::from),
+    );
     Event {
         event: stage,
         time: stamp(record.time),

@@ -47,29 +47,27 @@ impl Event {
     pub(super) fn blank(kind: EpisodeKind, device: &str, time: jiff::Timestamp) -> Self {
         let (time, empty) =
             (stamp(time), || RawValue::from_string("{}".into()).unwrap_or_default());
-        let (address, point, fault, message, severity, began, ended, hint, urgent, text) =
-            Default::default();
         Self {
             event: Stage::Began,
             kind,
             device: device.into(),
-            address,
-            point,
-            fault,
-            message,
-            severity,
-            began,
-            ended,
+            address: None,
+            point: None,
+            fault: None,
+            message: String::new(),
+            severity: None,
+            began: None,
+            ended: None,
             first_seen: time.clone(),
             last_seen: time.clone(),
             time,
             values: empty(),
             units: empty(),
-            hint,
-            urgent,
+            hint: None,
+            urgent: None,
             logged: false,
             ongoing: true,
-            text,
+            text: String::new(),
         }
     }
 

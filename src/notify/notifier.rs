@@ -153,12 +153,10 @@ impl Shared {
 
     fn save(&self) {
         let mut state = self.state();
-        let Some(path) = self.memory.as_ref().filter(|_| !state.is_saved) else {
-            return state.is_saved = true;
-        };
+        let was_saved = std::mem::replace(&mut state.is_saved, true);
+        let Some(path) = self.memory.as_ref().filter(|_| !was_saved) else { return };
         let memory =
             Memory { format: FORMAT, told: state.announcer.told(), waiting: state.waiting.clone() };
-        state.is_saved = true;
         // The poll must not wait for the disk.
         drop(state);
         if let Err(error) = file::write(
@@ -185,6 +183,7 @@ impl Shared {
                 LONGEST_RETRY
             };
             match next {
+                // An event came during the save, so that is due again.
                 _ if !state.is_saved => {}
                 _ if is_over => return,
                 Some((program, event)) if wait.is_zero() => {

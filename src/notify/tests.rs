@@ -169,3 +169,10 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_warm_freezer_is_told_although_every_other_cycle_fails() {
+    for lost in [Cycle::Silent, Cycle::Refused] {
+        assert_eq!(Shop::new("for = '30s'").play([WARM, lost].repeat(4)), ["began warm"]);
+    }
+}

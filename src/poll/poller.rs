@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use super::pace::{self, Pace};
 use super::survey::{Depth, Survey};
 use crate::bus::{Bus, Patience};
-use crate::device::{Device, Reader, Record};
+use crate::device::{Device, RawData, Reader, Record};
 use crate::error::{Error, ErrorKind, Reason, Result};
 use crate::monitor::Observation;
 use crate::profile::Reading;
@@ -23,7 +23,7 @@ pub const REOPEN_EVERY: Duration = Duration::from_millis(250);
 #[derive(Debug)]
 pub enum Event {
     /// With the data, if registers are polled.
-    Record(Box<Record>, Vec<u8>),
+    Record(Box<Record>, RawData),
     /// For people, not for the pipeline.
     Notice(String),
 }
@@ -229,7 +229,7 @@ impl Poller {
         self.queue.tasks().any(|task| task.standing == Standing::Answering)
     }
 
-    async fn read(&mut self, turn: &Turn<usize>) -> Result<(Vec<Reading>, Vec<u8>)> {
+    async fn read(&mut self, turn: &Turn<usize>) -> Result<(Vec<Reading>, RawData)> {
         let has_neighbours = self.queue.tasks().next().is_some();
         let (hurried, earlier_tries) = (self.others_answer(), turn.earlier_tries());
         let Station { device, reader, backoff, lock_generation, .. } =
@@ -256,20 +256,22 @@ impl Poller {
         let patience = Patience { brief, hurried, earlier_tries, wanted: &[] };
         match self.depth {
             Depth::Registers(read) => {
-                Ok((Vec::new(), device.read_raw(&mut self.bus, read, patience).await?))
+                Ok((Vec::new(), device.read_raw_parts(&mut self.bus, read, patience).await?))
             }
-            _ => Ok((reader.read(device, &mut self.bus, patience).await?, Vec::new())),
+            _ => Ok((reader.read(device, &mut self.bus, patience).await?, RawData::default())),
         }
     }
 
     async fn report(
         &mut self,
         index: usize,
-        read: Result<(Vec<Reading>, Vec<u8>)>,
+        read: Result<(Vec<Reading>, RawData)>,
         started: Instant,
     ) -> Option<()> {
-        let (readings, data) = read
-            .map_or_else(|error| (Err(error), Vec::new()), |(readings, data)| (Ok(readings), data));
+        let (readings, data) = read.map_or_else(
+            |error| (Err(error), RawData::default()),
+            |(readings, data)| (Ok(readings), data),
+        );
         let (has_answered, pace) = (readings.is_ok(), &self.stations[index].pace);
         let interval = if pace.interval.is_zero() {
             self.stations.iter().map(|station| station.pace.length()).sum()

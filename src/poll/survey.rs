@@ -14,6 +14,8 @@ use crate::site::Job;
 
 /// How long after its pointer a ring may write a record.
 const LOG_LAG: Duration = Duration::from_secs(3);
+/// A fault point that comes and goes must not fill the journal.
+const WARN_EVERY: Duration = Duration::from_secs(3600);
 
 #[derive(Clone)]
 pub enum Depth {
@@ -56,6 +58,7 @@ pub struct Survey {
     log_failure: Option<Error>,
     /// Since when the pointer has been ahead of the records.
     log_lags: Option<Instant>,
+    warned_at: Option<Instant>,
 }
 
 impl Survey {
@@ -99,24 +102,23 @@ impl Survey {
     fn judge(&mut self, depth: &Depth, seen: &mut Observation, device: &Device) -> bool {
         let record = &mut seen.record;
         record.faults = None;
-        match &record.readings {
-            Ok(readings) if depth.has_faults() => {
-                let mut report = device.own_faults_among(readings);
-                self.alarms.judge(device, (seen.read_at, seen.interval), &mut report);
-                record.faults = Some(report.into());
-                let settings = lacking_main(readings, device)
-                    .into_iter()
-                    .filter(|&id| device.profile[id].setting);
-                seen.settings = settings.map(|id| device.reading(id)).collect();
-            }
-            _ => self.alarms.note_gap(),
+        self.alarms.begin_cycle(seen.read_at, seen.interval);
+        if let Some(readings) = record.readings.as_ref().ok().filter(|_| depth.has_faults()) {
+            let mut report = device.own_faults_among(readings);
+            self.alarms.judge(device, &mut report);
+            let settings =
+                lacking_main(readings, device).into_iter().filter(|&id| device.profile[id].setting);
+            seen.settings = settings.map(|id| device.reading(id)).collect();
+            record.faults = Some(report.into());
         }
         let Depth::Everything(_) = depth else { return false };
         let mut beginnings = self.tracker.see(record);
         beginnings.retain(|event| event.phase == Phase::Began);
+        let blind = beginnings.iter().find(|event| matches!(event.subject, Subject::Unread(_)));
         if let Some(blind) =
-            beginnings.iter().find(|event| matches!(event.subject, Subject::Unread(_)))
+            blind.filter(|_| self.warned_at.is_none_or(|at| seen.read_at - at >= WARN_EVERY))
         {
+            self.warned_at = Some(seen.read_at);
             tracing::warn!(
                 "{}: some of its faults cannot be seen for now. {}",
                 device.name,

@@ -57,6 +57,11 @@ pub struct LineDefaults {
 }
 
 impl LineDefaults {
+    pub fn can_be(&self, line: LineSettings) -> bool {
+        self.bauds.contains(&line.baud) && self.parities.contains(&line.parity)
+            || self.settings.baud_and_parity() == line.baud_and_parity()
+    }
+
     pub const TIMEOUT: Duration = Duration::from_secs(1);
 
     pub fn settings_for(&self, baud: Baud, parity: Parity) -> LineSettings {

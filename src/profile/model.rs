@@ -49,10 +49,19 @@ impl Profile {
         self.points.iter().flat_map(Point::measure_sources).collect()
     }
 
-    /// The points that only say where others lie, or what their scale is. They mean nothing to a customer.
+    /// The points that only say where others lie, what their scale is, or which model it is. They mean nothing to a customer.
     pub fn internal_points(&self) -> BTreeSet<PointId> {
         let sources = self.points.iter().flat_map(Point::number_sources);
+        let marks = self
+            .recognition
+            .iter()
+            .filter_map(|rule| if let Rule::Holds(id, Some(_)) = rule { Some(*id) } else { None });
+        let pointer = self.history.iter().filter_map(|history| {
+            if let super::Newest::Before(id) = history.newest { Some(id) } else { None }
+        });
         sources
+            .chain(marks.filter(|&id| matches!(self[id].codec.form, super::Form::Number)))
+            .chain(pointer)
             .filter(|&id| {
                 !self[id].summary && !self[id].setting && matches!(self[id].unit, Unit::None)
             })

@@ -129,6 +129,8 @@ pub struct Point {
     pub secret: bool,
     /// It only rises, as a meter's energy does.
     pub counter: bool,
+    /// Why its type or scale is only assumed.
+    pub unchecked: Option<String>,
     /// What the simulator holds: one value, or one for each record of a history.
     pub demo: Vec<Raw>,
     /// How far the simulator lets it wander, in raw steps.

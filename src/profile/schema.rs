@@ -235,6 +235,7 @@ pub struct Point {
     pub secret: bool,
     #[serde(default)]
     pub counter: bool,
+    pub unchecked: Option<String>,
     pub demo: Option<Literal>,
     #[serde(default)]
     pub demo_swing: u16,

@@ -26,7 +26,7 @@ mod writer;
 
 pub use archive::{Archive, Window};
 pub use buckets::{Bucket, Buckets, Every};
-pub use excursions::{Excursion, Excursions, Rule};
+pub use excursions::{Ending, Excursion, Excursions, Rule};
 pub use model::{Episode, EpisodeKind, Millis, Source};
 pub use recorder::Recorder;
 pub use series::{Point, State, Step};

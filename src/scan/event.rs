@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::error::Error;
-use crate::frame::{Address, CrcOrder, LineSettings};
+use crate::frame::{Address, CrcOrder, Identity, LineSettings};
 use crate::profile::Profile;
 
 #[derive(Debug, Clone)]
@@ -19,6 +19,14 @@ pub struct Find {
     pub timeout: Option<Duration>,
     /// It answered another master and was not asked, so its profile is only a guess.
     pub is_heard: bool,
+    /// What an unknown device says of itself.
+    pub identity: Option<Identity>,
+}
+
+impl Find {
+    pub fn is_a(&self, profile: &Profile) -> bool {
+        self.profile.as_ref().is_some_and(|own| own.name == profile.name)
+    }
 }
 
 #[derive(Debug, Clone)]
@@ -33,9 +41,11 @@ pub enum Event {
     Found(Find),
     /// A device that has been reported answers at these settings too.
     IgnoresParity(Address, LineSettings),
+    /// The device at the first address, which has been reported, answers at the second too.
+    SecondAddress(Address, Address),
     /// Every reply was garbled, as when two devices answer at once.
     Collision(Address, LineSettings),
-    /// Every reply was sound, but for its address or its transaction.
+    /// Every reply was valid, but for its address or its transaction.
     UnexpectedReply(Error),
     /// The line is never quiet at these settings, so they are skipped.
     Noisy(LineSettings),

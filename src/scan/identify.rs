@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::event::Find;
-use super::plan::Scope;
+use super::plan::{Scope, first_inputs};
 use crate::bus::{Bus, BusError, Crc, Patience, Target};
 use crate::device::{Device, Overrides};
 use crate::error::{ErrorKind, Result};
-use crate::frame::{Request, Table};
+use crate::frame::{Address, Request, Table};
 use crate::profile::{PointId, Profile, Rule};
 
 /// A stranger that ignores what it does not know must not hold the scan up.
@@ -30,38 +30,67 @@ pub async fn name(bus: &mut Bus, scope: &Scope, find: &mut Find, slowest: Durati
         profile.points.iter().any(|point| matches!(point.span.table(), Table::Bytes(_)))
     };
     let possible = |profile: &&Arc<Profile>| could_be(profile, find, scope.port.is_gateway());
-    let mut candidates: Vec<_> = scope.profiles.iter().filter(possible).collect();
-    candidates.sort_by_key(|profile| is_vendor(profile));
-    let first_choice = candidates.len();
-    candidates.extend(scope.companions.iter().filter(possible));
-    for (index, profile) in candidates.into_iter().enumerate() {
-        if index == first_choice && !fitting.is_empty() {
+    let (vendors, standard): (Vec<_>, Vec<_>) =
+        scope.profiles.iter().filter(possible).partition(|profile| is_vendor(profile));
+    let companions = Vec::from_iter(scope.companions.iter().filter(possible));
+    let adapted = |target: Target| Target {
+        crc: Crc::Known(find.order),
+        silence: target.silence.max(scope.silence()),
+        retries: 1,
+        timeout_is_stated: scope.overrides.timeout.is_some(),
+        ..target
+    };
+    let blank = Profile::blank()?;
+    let stranger = adapted(overrides.target(&blank, Some(find.address)));
+    // Another maker's function comes last, and only if no standard read gives data.
+    for tier in [standard, companions, vendors] {
+        for profile in tier {
+            if is_vendor(profile) && gives_standard_data(bus, &stranger).await? {
+                continue;
+            }
+            let mut device = Device::new(Arc::clone(profile), Some(find.address), &overrides)?;
+            device.target = adapted(device.target);
+            if follows_rules(bus, &mut device).await? {
+                fitting.push(device);
+            }
+        }
+        if !fitting.is_empty() {
             break;
         }
-        let mut device = Device::new(Arc::clone(profile), Some(find.address), &overrides)?;
-        let silence = device.target.silence.max(scope.silence());
-        let timeout_is_stated = scope.overrides.timeout.is_some();
-        device.target = Target {
-            crc: Crc::Known(find.order),
-            silence,
-            retries: 1,
-            timeout_is_stated,
-            ..device.target
-        };
-        if is_vendor(profile) && bus.gave_standard_data(&device.target) {
-            continue;
-        }
-        if follows_rules(bus, &mut device).await? {
-            fitting.push(device);
-        }
     }
+    let needed = bus.slowest(&stranger).unwrap_or_default() * 2;
     if let [device] = &fitting[..] {
         find.profile = Some(Arc::clone(&device.profile));
         find.line.stop_bits = device.target.line.stop_bits;
-        let needed = bus.slowest(&device.target).unwrap_or_default() * 2;
-        find.timeout = (needed > device.profile.line.timeout).then_some(needed);
     }
+    find.timeout =
+        (needed > find.profile.as_deref().unwrap_or(&blank).line.timeout).then_some(needed);
     Ok(())
+}
+
+async fn gives_standard_data(bus: &mut Bus, target: &Target) -> Result<bool> {
+    if !bus.gave_standard_data(target)
+        && let Err(BusError::Port(lost)) =
+            bus.read(&Target { retries: 0, ..target.clone() }, first_inputs(), HURRIED).await
+    {
+        return Err(lost.into());
+    }
+    Ok(bus.gave_standard_data(target))
+}
+
+/// The address that the device has stored. Some answer at a general one too.
+pub async fn stored_address(
+    bus: &mut Bus,
+    target: &Target,
+    profile: &Arc<Profile>,
+) -> Result<Option<Address>> {
+    let Some(point) = profile.comms.address else { return Ok(None) };
+    let mut device = Device::new(Arc::clone(profile), Some(target.address), &Overrides::default())?;
+    device.target = Target { retries: 1, ..target.clone() };
+    match device.refresh_with(bus, &[point], HURRIED).await {
+        Err(error) if error.kind() == ErrorKind::Port => Err(error),
+        _ => Ok(device.reading(point).value.to_string().parse().ok()),
+    }
 }
 
 /// Whether `later`, at the same address and baud rate as `earlier`, is that device ignoring parity.
@@ -92,12 +121,8 @@ pub async fn is_same_device(
 
 fn could_be(profile: &Profile, find: &Find, gateway: bool) -> bool {
     let line = &profile.line;
-    let can_be_set =
-        line.bauds.contains(&find.line.baud) && line.parities.contains(&find.line.parity);
-    let line_fits =
-        gateway || can_be_set || line.settings.baud_and_parity() == find.line.baud_and_parity();
     !profile.recognition.is_empty()
-        && line_fits
+        && (gateway || line.can_be(find.line))
         && (line.crc_fallback || line.crc_order == find.order)
 }
 

@@ -96,6 +96,7 @@ pub fn finds(summary: &Summary, line: LineSettings, scope: &Scope) -> Vec<Find> 
             crowded: false,
             timeout: None,
             is_heard: true,
+            identity: None,
         })
     });
     finds.collect()

@@ -18,8 +18,8 @@ const CAREFUL_WAIT: Duration = Duration::from_millis(67);
 const PATIENT_WAIT: Duration = Duration::from_millis(200);
 /// About what a Modbus TCP gateway takes to give up.
 const GATEWAY_COST: Duration = Duration::from_secs(2);
-/// The highest address of each round, and whether it covers the factory line settings only.
-const ROUNDS: [(u8, bool); 5] = [(16, true), (4, false), (255, true), (32, false), (255, false)];
+/// The highest address that the standard allows, and a common default.
+const LAST_STANDARD_ADDRESS: u8 = 247;
 
 #[derive(Debug, Clone)]
 pub struct Probe {
@@ -32,6 +32,10 @@ pub struct Probe {
 }
 
 impl Probe {
+    pub fn is_at_factory_settings(&self) -> bool {
+        self.wait == PATIENT_WAIT
+    }
+
     /// One maker's read may be another's reset, so it goes only where standard reads get no data.
     pub fn is_vendor(&self) -> bool {
         self.request.shape().function() > 4
@@ -71,7 +75,7 @@ impl Scope {
         self.line(profile.line.settings.baud, profile.line.settings.parity)
     }
 
-    /// The factory lines, then all of them; the standard's default of 9600 8N1 leads both.
+    /// The factory lines, then all of them; 9600 8N1, the commonest, leads both.
     fn lines(&self) -> (Vec<LineSettings>, Vec<LineSettings>) {
         let mut factory: Vec<LineSettings> =
             self.sought().iter().map(|profile| self.factory_line(profile)).collect();
@@ -98,7 +102,12 @@ impl Scope {
             let (line, address) = (self.factory_line(profile), profile.line.address);
             let mut own = self.own_probes(Some(profile), line, address);
             if self.wanted.is_none() && own.iter().any(Probe::is_vendor) {
-                own.splice(..0, self.own_probes(None, line, address));
+                own.splice(
+                    ..0,
+                    self.own_probes(None, line, address)
+                        .into_iter()
+                        .chain(self.input_probes(line, address)),
+                );
             }
             own.retain(|new| {
                 !probes.iter().any(|old: &Probe| {
@@ -112,15 +121,35 @@ impl Scope {
             (1..=255).map(Address).filter(|&address| self.covers(address)).collect();
         let (factory, all) = self.lines();
         let mut visited = HashSet::new();
-        for (highest, factory_only) in ROUNDS {
-            for &line in if factory_only { &factory } else { &all } {
+        let commonest = &factory[..factory.len().min(1)];
+        // The standard's own default is 19200 8E1.
+        let usual = [
+            commonest,
+            &Vec::from_iter(
+                all.iter()
+                    .copied()
+                    .filter(|line| (line.baud.get(), line.parity) == (19200, Parity::Even)),
+            ),
+        ]
+        .concat();
+        type Round<'a> = (&'a [LineSettings], fn(u8) -> bool);
+        let rounds: [Round; 6] = [
+            (commonest, |address| address <= 16),
+            (&all, |address| address <= 4 || address == LAST_STANDARD_ADDRESS),
+            (&usual, |_| true),
+            (&factory, |_| true),
+            (&all, |address| address <= 32),
+            (&all, |_| true),
+        ];
+        for (lines, takes) in rounds {
+            for &line in lines {
                 let is_usual = |address: &Address| {
                     self.sought()
                         .iter()
                         .any(|profile| profile.line.usual_addresses.contains(address))
                 };
                 let mut round: Vec<Address> =
-                    addresses.iter().copied().filter(|address| address.0 <= highest).collect();
+                    addresses.iter().copied().filter(|address| takes(address.0)).collect();
                 round.sort_by_key(|address| !is_usual(address));
                 round.retain(|&address| visited.insert((line, address)));
                 probes.extend(round.into_iter().flat_map(|address| self.probes_at(line, address)));
@@ -133,7 +162,9 @@ impl Scope {
     /// order are used where that device is sought, or usually found.
     pub(super) fn probes_at(&self, line: LineSettings, address: Address) -> Vec<Probe> {
         let specialists = self.sought().iter().filter(|profile| {
-            self.wanted.is_some() || profile.line.usual_addresses.contains(&address)
+            let is_usual = profile.line.usual_addresses.contains(&address)
+                && (self.port.is_gateway() || profile.line.can_be(line));
+            self.wanted.is_some() || is_usual
         });
         let mut probes: Vec<Probe> =
             specialists.flat_map(|profile| self.own_probes(Some(profile), line, address)).collect();
@@ -143,8 +174,19 @@ impl Scope {
         if self.wanted.is_none() && !probes.iter().any(standard) {
             probes.extend(self.own_probes(None, line, address));
         }
+        if self.wanted.is_none() && probes.iter().any(Probe::is_vendor) {
+            probes.extend(self.input_probes(line, address));
+        }
         probes.sort_by_key(Probe::is_vendor);
         probes
+    }
+
+    /// Some meters ignore everything but a read of input registers.
+    fn input_probes(&self, line: LineSettings, address: Address) -> impl Iterator<Item = Probe> {
+        let request = Request::read(first_inputs());
+        self.own_probes(None, line, address)
+            .into_iter()
+            .map(move |probe| Probe { request: request.clone(), ..probe })
     }
 
     fn own_probes(
@@ -206,6 +248,11 @@ impl Scope {
         probe.line.time_for(probe.request.pdu().len() + 4)
             + self.wait(probe).max(self.overrides.gap.unwrap_or_default())
     }
+}
+
+/// Two of them, since a meter refuses half of a float.
+pub(super) fn first_inputs() -> Span {
+    Span::single(Table::Input, 0).reaching(Span::single(Table::Input, 1))
 }
 
 fn without_repeats(mut lines: Vec<LineSettings>) -> Vec<LineSettings> {

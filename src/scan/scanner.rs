@@ -1,6 +1,6 @@
 //! Probing address after address, and following up on what is heard.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use super::event::{Event, Find, Flow};
 use super::identify;
 use super::plan::{Probe, Scope};
-use crate::bus::{Bus, BusError, Heard};
+use crate::bus::{Bus, BusError, Heard, Target};
 use crate::device;
 use crate::error::Result;
 use crate::frame::{Address, BaudAndParity, CrcOrder, LineSettings, Parity, Span, Table};
@@ -38,6 +38,7 @@ pub struct Scanner<'a, F> {
     /// Garbled addresses, reported once a clean one shows that the line itself is fine.
     garbled: Vec<(Address, LineSettings)>,
     finds: Vec<Find>,
+    asked: Vec<(LineSettings, BTreeSet<Address>)>,
     /// Since when it has had the line.
     turn_began: Instant,
 }
@@ -56,13 +57,37 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             false_leads: HashMap::new(),
             garbled: Vec::new(),
             finds: Vec::new(),
+            asked: Vec::new(),
             turn_began: Instant::now(),
         }
     }
 
-    pub async fn run(mut self) -> Result<()> {
+    /// The addresses that have had all their probes, each set with the settings at which that holds.
+    pub fn covered(&self) -> Vec<(BTreeSet<Address>, Vec<LineSettings>)> {
+        let mut covered: Vec<(BTreeSet<Address>, Vec<LineSettings>)> = Vec::new();
+        for (line, asked) in &self.asked {
+            let mut addresses = asked.clone();
+            for probe in self.waiting.iter().filter(|probe| probe.line == *line) {
+                addresses.remove(&probe.address);
+            }
+            match covered.iter_mut().find(|(same, _)| *same == addresses) {
+                Some((_, lines)) => lines.push(*line),
+                None => covered.extend((!addresses.is_empty()).then(|| (addresses, vec![*line]))),
+            }
+        }
+        covered.sort_by_key(|(addresses, _)| std::cmp::Reverse(addresses.len()));
+        covered
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
+    pub async fn run(&mut self) -> Result<()> {
         let mut done = 0;
-        while let Some(probe) = self.waiting.pop_front().filter(|_| !self.stopped) {
+        while !self.stopped
+            && let Some(probe) = self.waiting.pop_front()
+        {
             let (address, line) = (probe.address, probe.line);
             match self.bus.open(&self.scope.target(&probe, probe.wait)).await {
                 Err(unsupported @ PortError::Unsupported(..)) => {
@@ -84,6 +109,10 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             let risky = probe.is_vendor() && self.may_reach_standard_device(&probe);
             if !risky && !self.settled.contains(&(line.baud_and_parity(), address)) {
                 self.visit(probe).await?;
+            }
+            match self.asked.iter_mut().find(|(known, _)| *known == line) {
+                Some((_, addresses)) => _ = addresses.insert(address),
+                None => self.asked.push((line, BTreeSet::from([address]))),
             }
             self.let_others_in(line).await?;
             if self.waiting.front().is_none_or(|next| next.line != line) {
@@ -163,7 +192,31 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
             identify::name(self.bus, self.scope, &mut plain, slowest).await?;
             find = plain;
         }
+        let target = Target { line: find.line, ..target };
+        if let Some(profile) = &find.profile {
+            let mut alike = self
+                .finds
+                .iter()
+                .filter(|earlier| earlier.line == find.line && earlier.is_a(profile))
+                .peekable();
+            if alike.peek().is_some()
+                && let Some(stored) = identify::stored_address(self.bus, &target, profile).await?
+                && alike.any(|earlier| earlier.address == stored)
+            {
+                return self.emit(Event::SecondAddress(stored, find.address));
+            }
+        } else {
+            find.identity = device::ask_identity(self.bus, &target).await?;
+        }
         self.finds.push(find.clone());
+        // Devices on one line mostly share their settings, so the lines of finds come next.
+        let finds = &self.finds;
+        self.waiting.make_contiguous().sort_by_key(|probe| {
+            let rank = finds
+                .iter()
+                .position(|find| find.line.baud_and_parity() == probe.line.baud_and_parity());
+            (!probe.is_at_factory_settings()).then(|| rank.unwrap_or(usize::MAX))
+        });
         self.emit(Event::Found(find))
     }
 
@@ -231,6 +284,7 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
                     crowded,
                     timeout: None,
                     is_heard: false,
+                    identity: None,
                 };
                 identify::name(self.bus, self.scope, &mut find, slowest).await?;
                 self.report_find(find, probe, wait, slowest).await?;
@@ -249,6 +303,7 @@ impl<'a, F: FnMut(Event) -> Result<Flow>> Scanner<'a, F> {
         self.garbled.clear();
         self.waiting
             .retain(|waiting| waiting.line.baud_and_parity() != probe.line.baud_and_parity());
+        self.asked.retain(|(line, _)| *line != probe.line);
         self.emit(Event::Noisy(probe.line))
     }
 

@@ -40,7 +40,7 @@ async fn scan(line: &FakeLine, scope: &Scope) -> Vec<String> {
                 ))
             }
             Event::Collision(address, _) => Some(format!("collision@{address}")),
-            Event::IgnoresParity(..) => None,
+            Event::IgnoresParity(..) | Event::SecondAddress(..) => None,
             Event::UnexpectedReply(_) => Some("misfit".into()),
             Event::Noisy(_) => Some("noisy".into()),
         });
@@ -140,7 +140,7 @@ async fn a_device_that_ignores_parity_is_listed_once_and_gets_no_vendor_function
             found.len() == 1 && found[0].starts_with("kiltech") == (kind == Kind::Kiltech),
             "{found:?}"
         );
-        assert!(plant.line.requests().iter().all(|request| request[1] <= 4));
+        assert!(plant.line.requests().iter().all(|request| [3, 4, 17, 43].contains(&request[1])));
     }
 }
 
@@ -169,5 +169,61 @@ async fn a_slow_device_is_listed_once_and_gets_no_vendor_function_after_its_firs
     assert_eq!(found.len(), 1, "{found:?}");
     let requests = line.state.lock().unwrap().requests.clone();
     let data_at = requests.iter().find(|(_, request)| request[1] == 3).unwrap().0 + ms(600);
-    assert!(requests.iter().all(|(at, request)| *at < data_at || request[1] <= 4));
+    assert!(requests.iter().all(|(at, request)| *at < data_at || request[1] != 0x41));
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_likely_comes_first_and_what_is_ruled_out_is_known() {
+    let (line, began) = (FakeLine::new(|_, _| Vec::new()), tokio::time::Instant::now());
+    let (scope, mut bus) = (Scope { overrides: Overrides::default(), ..scope(255) }, line.bus());
+    let flow = |_| Ok(if began.elapsed() < ms(57_000) { Flow::Continue } else { Flow::Stop });
+    let mut scanner = Scanner::new(&mut bus, &scope, flow);
+    scanner.run().await.unwrap();
+    let covered = scanner.covered();
+    assert_eq!(
+        (covered[0].0.len(), crate::text::list(&covered[0].1)),
+        (255, "9600 8N1, 19200 8E1".into())
+    );
+    assert_eq!(covered.iter().map(|(_, lines)| lines.len()).sum::<usize>(), 27);
+    assert!(
+        covered
+            .iter()
+            .all(|(addresses, _)| [1, 4, 247].iter().all(|&one| addresses.contains(&Address(one))))
+    );
+}
+
+#[tokio::test(start_paused = true)]
+async fn after_a_find_its_settings_are_swept_first() {
+    let rare = |address| {
+        Machine::new(Kind::Constant(7), address).with(|machine| machine.line = "38400 8O".into())
+    };
+    let (plant, began) = (Plant::new([rare(2), rare(200)]), tokio::time::Instant::now());
+    let (scope, mut bus) =
+        (Scope { overrides: Overrides::default(), ..scope(255) }, plant.line.bus());
+    let flow = |event| {
+        Ok(if matches!(event, Event::Found(find) if find.address.0 == 200) {
+            Flow::Stop
+        } else {
+            Flow::Continue
+        })
+    };
+    Scanner::new(&mut bus, &scope, flow).run().await.unwrap();
+    assert!(began.elapsed() < ms(30_000), "{:?}", began.elapsed());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_meter_that_ignores_holding_reads_gets_no_vendor_function() {
+    let line = FakeLine::new(|request, _| match request[1] {
+        4 => promptly(crate::testing::sealed(
+            &[&[1, 4, 2 * request[5]][..], &vec![0; 2 * usize::from(request[5])]].concat(),
+        )),
+        _ => Vec::new(),
+    });
+    let overrides = Overrides {
+        baud: "19200".parse().ok(),
+        parity: Some(Parity::Even),
+        ..Overrides::default()
+    };
+    assert_eq!(scan(&line, &Scope { overrides, ..scope(1) }).await.len(), 1);
+    assert!(line.requests().iter().all(|request| request[1] != 0x41));
 }

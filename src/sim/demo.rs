@@ -89,8 +89,12 @@ async fn master(
     mut line: Line,
     tuned: impl Fn(LineSettings) -> bool,
 ) -> Result<(), PortError> {
+    let settings = line.settings();
+    let is_on_line = |other: LineSettings| other.baud_and_parity() == settings.baud_and_parity();
+    // A listener at other settings gets only bad bytes, which its port shows as zeros.
+    let heard = |frame: &[u8]| if tuned(settings) { frame.to_vec() } else { vec![0; frame.len()] };
     let mut requests = Vec::new();
-    for device in bench.devices().iter().filter(|device| tuned(device.line)) {
+    for device in bench.devices().iter().filter(|device| is_on_line(device.line)) {
         let profile = &device.profile;
         let wanted = profile.with_fault_points(profile.summary());
         let context = profile.fault_context(&wanted);
@@ -101,11 +105,11 @@ async fn master(
         }));
     }
     requests.push(frame::seal(Address(247), &[3, 0, 0, 0, 1], frame::CrcOrder::Little));
-    let settings = line.settings();
     for request in requests.iter().cycle() {
-        bench.deliver(&mut line, request, settings, Instant::now() + CHATTER_PAUSE).await?;
-        if let Some((reply, _)) = bench.answer_frame(request, &tuned) {
-            bench.deliver(&mut line, &reply, settings, Instant::now() + CHATTER_PAUSE / 10).await?;
+        bench.deliver(&mut line, &heard(request), settings, Instant::now() + CHATTER_PAUSE).await?;
+        if let Some((reply, _)) = bench.answer_frame(request, &is_on_line) {
+            let at = Instant::now() + CHATTER_PAUSE / 10;
+            bench.deliver(&mut line, &heard(&reply), settings, at).await?;
         }
     }
     Ok(())

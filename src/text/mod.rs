@@ -19,7 +19,8 @@ pub use kind::Kind;
 pub use numbers::{decimal, integer};
 pub use pairs::Pairs;
 pub use phrases::{
-    counted, list, printable, sentence, shell_word, shortened, steers_terminal, toml_string,
+    counted, list, printable, ranges, runs, sentence, shell_word, shortened, steers_terminal,
+    toml_string,
 };
 pub use source::{Source, parsed, spelled};
 pub use suggest::{did_you_mean, suggest_or_list};

@@ -70,3 +70,22 @@ mod tests {
         assert_eq!(printable("a\x1b[2J\n°C"), "a\\u{1b}[2J\\n°C");
     }
 }
+
+/// The first and the last of each run of consecutive numbers.
+pub fn runs(ascending: impl IntoIterator<Item = u16>) -> Vec<[u16; 2]> {
+    let mut runs: Vec<[u16; 2]> = Vec::new();
+    for number in ascending {
+        match runs.last_mut().filter(|[_, last]| last.checked_add(1) == Some(number)) {
+            Some([_, last]) => *last = number,
+            None => runs.push([number; 2]),
+        }
+    }
+    runs
+}
+
+/// Such as `1-4, 247`.
+pub fn ranges(ascending: impl IntoIterator<Item = u16>) -> String {
+    list(runs(ascending).into_iter().map(|[first, last]| {
+        if first == last { first.to_string() } else { format!("{first}-{last}") }
+    }))
+}

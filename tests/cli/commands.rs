@@ -62,7 +62,7 @@ fn each_usual_mistake_has_its_exit_code_and_its_advice() {
         ("-p demo read", 2, "add -d"),
         ("-p demo -d kiltech read --timeout 300", 2, "with a unit"),
         ("-p demo -d kiltech -a 0 read", 2, "broadcast"),
-        ("-p demo -d kiltech -a 1,2 write enable=on", 2, "one address"),
+        ("-p demo -d kiltech -a 1,2 write enable=on", 2, "--yes"),
         ("-p demo -d kiltech --option unit=metric read", 2, "did you mean `units`"),
         ("-d kiltech write enable=on", 2, "needs its port named"),
         ("-p demo -d kiltech set-comms --new-address 2", 2, "touch panel"),

@@ -1,13 +1,16 @@
 //! `profiles import`.
 
+use std::fmt::Display;
 use std::path::PathBuf;
+use std::str::FromStr;
 
+use super::raw::TableName;
 use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::options::words;
 use crate::cli::session::Session;
 use crate::error::{Error, Result};
-use crate::import::{self, Base, Choices, Direction, Radix, TableName};
+use crate::import::{self, Base, Choices, Direction, Radix, Role};
 use crate::output::view::imports;
 use crate::profile::{ByteOrder, DataType};
 use crate::text::Kind;
@@ -15,7 +18,7 @@ use crate::text::file::{self, Existing};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Home Assistant's YAML, modpoll's CSV, or a table with a header in CSV, TSV or XLSX
+    /// Home Assistant's YAML, modpoll's CSV, or a table with a header in CSV, TSV, Markdown or XLSX
     file: PathBuf,
     /// Save the profile here [default: print it]
     #[arg(long, value_name = "PROFILE.toml")]
@@ -47,9 +50,28 @@ pub struct Args {
     /// Do not read the column with this header
     #[arg(long, value_name = "HEADER")]
     skip_column: Vec<String>,
+    /// Say what a column is, such as address=Nr. Roles: address, name, type, scale, unit, offset, length, access, table, bit, order, values, min, max and more
+    #[arg(long, value_name = "ROLE=HEADER", value_parser = pair::<Role>)]
+    column: Vec<(Role, String)>,
+    /// Say what a maker's type codes are, such as 2=i16,6=u32
+    #[arg(long, value_name = "CODE=TYPE", value_delimiter = ',', value_parser = pair::<String>)]
+    types: Vec<(String, String)>,
+    /// You have compared the values with the display, so no point is marked unchecked
+    #[arg(long)]
+    checked: bool,
     /// Let points be written, where the list says that they can be
     #[arg(long)]
     writable: bool,
+}
+
+fn pair<T: FromStr<Err: Display>>(typed: &str) -> Result<(T, String)> {
+    let (left, right) = typed
+        .split_once('=')
+        .ok_or_else(|| Error::invalid("it needs an = between its two parts"))?;
+    Ok((
+        left.trim().parse().map_err(|cause: T::Err| Error::invalid(cause.to_string()))?,
+        right.trim().into(),
+    ))
 }
 
 pub fn run(args: Args, session: &Session) -> Result<Exit> {
@@ -62,16 +84,19 @@ pub fn run(args: Args, session: &Session) -> Result<Exit> {
     }
     let Args { table, addresses, scale, order, radix, data_type, sheet, writable, .. } = args;
     let choices = Choices {
-        table,
+        table: table.map(TableName::table),
         addresses,
         scale,
         order,
         radix,
         data_type,
         sheet,
-        unit: session.address(false)?,
+        unit: session.address(true)?,
         writable,
         skipped: args.skip_column,
+        columns: args.column,
+        types: args.types,
+        is_checked: args.checked,
     };
     let name =
         args.out.as_ref().unwrap_or(&args.file).file_stem().unwrap_or_default().to_string_lossy();

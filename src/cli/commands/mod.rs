@@ -4,6 +4,7 @@ mod backup;
 mod curve;
 mod decode;
 mod diff;
+mod explore;
 mod faults;
 mod history;
 mod import;
@@ -119,6 +120,9 @@ pub enum Command {
     /// Find the devices on a line; only ever reads
     #[command(after_help = examples!("-p demo scan -b 9600 --parity none --addresses 1-8,170"))]
     Scan(scan::Args),
+    /// Map the registers of a device with no manual; only ever reads
+    #[command(after_help = examples!("-p demo -a 170 explore --table holding --range 2000-2010 --out draft.toml"))]
+    Explore(explore::Args),
     /// Listen to a line that another master runs; never transmits
     #[command(after_help = examples!("-p demo -d ascon-y39 sniff --count 6", "-p demo sniff -b auto --summary --duration 3s"))]
     Sniff(sniff::Args),
@@ -146,8 +150,8 @@ const JOBS: [(&str, &[&str]); 6] = [
     ("Look at a device", &["status", "faults", "read", "watch", "curve", "report"]),
     ("Poll and record", &["poll", "history", "trend", "serve"]),
     ("Change a device", &["write", "run", "set-comms", "backup", "diff", "restore"]),
-    ("Explore a line", &["ports", "scan", "sniff", "decode"]),
-    ("Use any other device", &["profiles", "raw"]),
+    ("Look at a line", &["ports", "scan", "sniff", "decode"]),
+    ("Use any other device", &["explore", "profiles", "raw"]),
     ("Try out and set up", &["simulate", "completions", "man"]),
 ];
 
@@ -241,6 +245,7 @@ pub async fn dispatch(command: Command, session: &Session) -> Result<Exit> {
         Command::Poll(args) => poll::run(args, session).await,
         Command::Serve(args) => serve::run(args, session).await,
         Command::Scan(args) => scan::run(args, session).await,
+        Command::Explore(args) => explore::run(args, session).await,
         Command::Sniff(args) => sniff::run(args, session).await,
         Command::Decode(args) => decode::run(args, session),
         Command::Simulate(args) => simulate::run(args, session).await,

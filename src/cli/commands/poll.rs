@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use crate::cli::console;
 use crate::cli::exit::Exit;
-use crate::cli::fleet::Targets;
+use crate::cli::fleet::{Targets, WithoutPort};
 use crate::cli::polling::print_records;
 use crate::cli::session::Session;
-use crate::device::Record;
+use crate::device::{RawData, Record};
 use crate::error::{Error, ErrorKind, Result};
 use crate::monitor::Subscribers;
 use crate::notify::{self, Event, Notifier, Outlet, Program};
@@ -157,7 +157,12 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         );
     }
     let render = renderer(&args, &buses, events, session);
-    let polled = print_records(session, (buses, args.count, depth), render).await;
+    let without_port = if notifier.is_some() && args.count.is_none() {
+        WithoutPort::GoOn
+    } else {
+        WithoutPort::Fail
+    };
+    let polled = print_records(session, (buses, args.count, depth), without_port, render).await;
     let (recorded, (), ()) = tokio::join!(
         async { if let Some(recorder) = recorder { recorder.finish().await } else { Ok(()) } },
         async {
@@ -182,7 +187,7 @@ fn renderer(
     buses: &[SiteBus],
     events: mpsc::Receiver<Event>,
     session: &Session,
-) -> impl FnMut(&mut Record, &[u8]) -> String + use<> {
+) -> impl FnMut(&mut Record, &RawData) -> String + use<> {
     let sources =
         buses.iter().flat_map(|bus| &bus.jobs).map(|job| (&*job.device.profile, &job.points[..]));
     let (mut stream, style, prints_events) =

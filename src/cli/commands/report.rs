@@ -83,8 +83,11 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
 }
 
 fn recording(args: &Args, path: &Path, session: &Session) -> Result<Recorded> {
-    let archive = args.part.open(path, session)?;
-    let (limits, mut points) = (limits::sections(&archive)?, archive.points(&args.trend)?);
+    let mut archive = args.part.open(path, session)?;
+    if archive.extent()?.is_none() {
+        console::warn(&format!("{} has nothing from that time", path.display()));
+    }
+    let (limits, mut points) = (limits::sections(&mut archive)?, archive.points(&args.trend)?);
     // A device with alarms has the plots of those, and a counter has its table.
     points.retain(|point| {
         !args.trend.is_empty()

@@ -164,7 +164,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     let bar = progress::bar(!session.flags.trace, "[{bar:10}] {wide_msg}");
     let (mut finds, mut stream, style) =
         (Vec::new(), Stream::new(session.format()), console::style());
-    let mut is_sound = false;
+    let mut has_valid_reply = false;
     let on_event = |event| {
         match event {
             Event::Progress { address, line, done, total, left } => {
@@ -186,10 +186,13 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             }),
             Event::UnexpectedReply(error) => {
                 bar.suspend(|| console::warn(&format!("{error}: {}", error.help().unwrap_or_default())));
-                is_sound = true;
+                has_valid_reply = true;
             }
             Event::IgnoresParity(address, line) => bar.suspend(|| {
                 console::note(&format!("the device at address {address} answers at {line} too, so it seems to ignore parity"));
+            }),
+            Event::SecondAddress(own, general) => bar.suspend(|| {
+                console::note(&format!("the device at address {own} answers at {general} too, so it is listed once"));
             }),
             Event::Noisy(line) => bar.suspend(|| {
                 console::warn(&format!("only garbage comes at {line}, so it is skipped. If another master runs this line, use `rtuctl sniff -b auto`."));
@@ -197,18 +200,28 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         }
         Ok(Flow::Continue)
     };
+    let mut scanner = Scanner::new(&mut link.bus, &scope, on_event);
     let ended = tokio::select! {
-        ended = Scanner::new(&mut link.bus, &scope, on_event).run() => ended,
+        ended = scanner.run() => ended,
         () = stop.requested() => Ok(()),
         never = progress::tell_of_waits(std::slice::from_ref(&link.monitor), |text| bar.suspend(|| console::note(text))) => match never {},
     };
     bar.finish_and_clear();
+    let is_complete = scanner.is_complete();
+    if !is_complete && !args.first {
+        console::remark(&finds::covered(&scanner.covered(), route, console::stderr_style()));
+    }
+    drop(scanner);
 
     save(&finds)?;
     ended?;
-    if finds.is_empty() && is_sound {
+    if finds.is_empty() && has_valid_reply {
         return Err(Error::new(ErrorKind::Timeout, "no device gave a reply that fits")
             .with_help("the wiring is right: see the warnings above."));
+    }
+    if finds.is_empty() && !is_complete {
+        return Err(Error::new(ErrorKind::Timeout, "no device found so far")
+            .with_help("let the scan run on, or check power and swap A and B."));
     }
     if finds.is_empty() {
         let first = if name.is_gateway() {

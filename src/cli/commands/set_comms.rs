@@ -17,6 +17,7 @@ use crate::output::view::{directions, writes};
 use crate::site;
 use crate::text::Kind;
 use crate::text::file::{self, Existing};
+use crate::transport::PortName;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -50,7 +51,9 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     };
     to.assignments(&device.profile, device.target.line)?;
     let mode = args.consent.mode()?;
-    if let Some(path) = &session.flags.site {
+    // A rehearsal on the demo moves no real device.
+    let site = session.flags.site.as_ref().filter(|_| session.flags.port != Some(PortName::Demo));
+    if let Some(path) = site {
         let (address, line) = device.place();
         let line = LineSettings {
             baud: to.baud.unwrap_or(line.baud),
@@ -58,7 +61,10 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             ..line
         };
         site::moved(path, &device.name, (to.address.unwrap_or(address), line))
-            .and_then(|_| file::check_writable(path, Kind::Site, Existing::Replace))
+            .and_then(|_| {
+                file::check_writable(path, Kind::Site, Existing::Replace)
+                    .map_err(|error| error.with_help("run this as a user who may change that file, or use -p, -d and -a and edit it yourself."))
+            })
             .map_err(|error| error.within("the site file could not follow this move"))?;
     }
     let link = session.open(Purpose::Write, &destination).await?;
@@ -70,11 +76,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     }
     // Scripts find the device by this key.
     let document = document.with_key("address", change.device.target.address.0.into());
-    session
-        .flags
-        .site
-        .iter()
-        .for_each(|path| follow(path, &destination.device, &report.whereabouts));
+    site.iter().for_each(|path| follow(path, &destination.device, &report.whereabouts));
     let route = change.link.route();
     let (document, words) =
         directions::add_to(document, &change.device, &report.whereabouts, route);

@@ -10,7 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::bus::Monitor;
 use crate::cli::exit::Exit;
-use crate::cli::fleet::{Fleet, LAST_CALL, Targets};
+use crate::cli::fleet::{Fleet, LAST_CALL, Targets, WithoutPort};
 use crate::cli::session::Session;
 use crate::cli::{console, progress};
 use crate::device::change::Stop;
@@ -65,7 +65,8 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
             bus_of_panel.push(index);
         }
     }
-    let (mut fleet, events) = Fleet::start(buses, None, Depth::Faults, session).await?;
+    let (mut fleet, events) =
+        Fleet::start(buses, None, Depth::Faults, WithoutPort::Fail, session).await?;
     let stop = session.signals.take_over()?;
     let of_buses = fleet.monitors();
     let monitors = bus_of_panel.iter().map(|&bus| Arc::clone(&of_buses[bus])).collect();

@@ -21,6 +21,9 @@ impl Device {
             let point = &profile[assignment.point];
             warnings.extend(self.idle_warning(assignment, end_state).filter(|_| !restoring));
             warnings.extend(self.unit_warning(assignment, end_state));
+            warnings.extend(point.unchecked.as_ref().map(|why| {
+                format!("{} is unchecked ({why}), so the device may take another value than the one shown. Compare it with the device's display", point.title())
+            }));
             let amount = profile
                 .codec(assignment.point, end_state)
                 .ok()

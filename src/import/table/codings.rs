@@ -2,7 +2,7 @@
 
 use super::addresses::Written;
 use super::columns::Role;
-use super::prose;
+use super::half_names::names_high_byte;
 use super::reader::Reader;
 use super::types::{self, Named};
 use super::words::{self, squeezed};
@@ -10,12 +10,8 @@ use crate::import::draft::{Coding, Reason, unknown};
 use crate::import::grid::Row;
 use crate::profile::DataType;
 
-const UNTYPED: &str = "rows with no type are taken as one unsigned register, so a negative value would show as a large one";
-const LOW_BYTE: &str =
-    "a type of less than 16 bits with no position is taken from the low end of its register";
-
 impl Reader<'_> {
-    fn named_type(&self, row: &Row) -> Reason<Option<Named>> {
+    pub(super) fn named_type(&self, row: &Row) -> Reason<Option<Named>> {
         let cells = || self.section.columns.cells(row, Role::Type);
         let Some(first) = cells().next() else { return Ok(None) };
         let mut precise = cells()
@@ -33,20 +29,22 @@ impl Reader<'_> {
         let sized = named()
             .find(|named| !matches!(named, Named::Integer(_)))
             .filter(|named| matches!(named, Named::Exact(..)));
-        exact.or(text).or(sized).or(named().next()).map(Some).ok_or_else(|| unknown("type", first))
+        exact
+            .or(text)
+            .or(sized)
+            .or(named().next())
+            .map(Some)
+            .ok_or_else(|| unknown("type", first) + ": say what it means with --types")
     }
 
-    /// As a cell of its own says, or a note.
-    fn stated_sign(&self, row: &Row) -> Option<bool> {
+    /// As a cell of its own says.
+    pub(super) fn stated_sign(&self, row: &Row) -> Option<bool> {
         let mut formats = self
             .section
             .columns
             .cells(row, Role::Type)
             .filter(|cell| squeezed(cell).ends_with("signed"));
-        self.cell(row, Role::Signed)
-            .and_then(words::sign)
-            .or_else(|| formats.find_map(words::sign))
-            .or_else(|| self.texts(row).any(prose::tells_of_sign).then_some(true))
+        self.cell(row, Role::Signed).and_then(words::sign).or_else(|| formats.find_map(words::sign))
     }
 
     fn has_precise_type(&self, row: &Row) -> bool {
@@ -75,16 +73,6 @@ impl Reader<'_> {
             Some(_) if cells().any(is_exact) => Err("its cells disagree on its sign".into()),
             other => Ok(other.unwrap_or(data_type)),
         }
-    }
-
-    /// For a row that gives neither a type nor a length.
-    fn check_is_one_register(&self, row: &Row) -> Reason<()> {
-        let doubt = match self.texts(row).find(|text| prose::tells_of_width(text)) {
-            Some(text) => format!("`{}`", crate::text::shortened(text, 60)),
-            None if self.may_be_wide.contains(&row.line) => "the rows around it".into(),
-            None => return Ok(()),
-        };
-        Err(format!("it has no type, and by {doubt} it may take two registers"))
     }
 
     pub(super) fn is_float(&self, row: &Row) -> bool {
@@ -175,12 +163,7 @@ impl Reader<'_> {
         }
     }
 
-    pub(super) fn coding(
-        &self,
-        row: &Row,
-        written: Written,
-        notes: &mut Vec<&'static str>,
-    ) -> Reason<Coding> {
+    pub(super) fn coding(&self, row: &Row, written: Written) -> Reason<Coding> {
         let named = self.named_type(row)?;
         let (registers, bits) = (self.registers(row, written)?, self.bits(row, written, named)?);
         let integer = |signed: bool, registers: u32| {
@@ -209,9 +192,8 @@ impl Reader<'_> {
                 Coding { length, order, ..Coding::of(DataType::Text) }
             }
             (Some(Named::Field(data_type, width, low)), _) => {
-                let by_name = prose::names_high_byte(self.section.name(row)).then_some(8);
+                let by_name = names_high_byte(self.section.name(row)).then_some(8);
                 let low = bits.map(|(low, _)| low).or(low).or(by_name);
-                notes.extend(low.is_none().then_some(LOW_BYTE));
                 Coding {
                     bits: Some((low.unwrap_or(0), low.unwrap_or(0).saturating_add(width - 1))),
                     ..Coding::of(data_type)
@@ -221,16 +203,11 @@ impl Reader<'_> {
             (Some(Named::Bit), _) => Coding::switch(
                 self.cell(row, Role::Type).filter(|name| name.starts_with('1')).map(|_| 0),
             ),
-            (None, None | Some(1)) => {
-                if registers.is_none() && bits.is_none() {
-                    self.check_is_one_register(row)?;
-                }
-                let is_told = self.stated_sign(row).is_some() || self.can_be_negative(row);
-                notes.extend((!is_told).then_some(UNTYPED));
-                integer(false, 1)?
-            }
+            (None, None | Some(1)) => integer(false, 1)?,
             (None, Some(registers)) => {
-                return Err(format!("it takes {registers} registers, and has no type"));
+                return Err(format!(
+                    "it has no type, and its size is {registers}. If that is a maker's code, say what it means with --types"
+                ));
             }
         };
         coding.data_type = self.refined(row, coding.data_type)?;
@@ -245,12 +222,6 @@ impl Reader<'_> {
         if let Some((low, high)) = bits.filter(|_| !matches!(named, Some(Named::Field(..)))) {
             coding.bits = Some((low, high.unwrap_or(low)));
             coding.switch = (low == high.unwrap_or(low)).then_some([0, 1]);
-        }
-        if coding.bits.is_none()
-            && coding.registers() == 1
-            && prose::names_high_byte(self.section.name(row))
-        {
-            return Err("its name speaks of one byte, and its type of a whole register".into());
         }
         if coding.bits.is_some_and(|(_, high)| {
             !coding.data_type.is_integer() || high as usize >= 16 * coding.registers()

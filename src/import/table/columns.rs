@@ -6,36 +6,14 @@ use super::types::{self, Named};
 use super::words::{self, is_blank, squeezed};
 use crate::import::grid::Row;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Role {
-    Address,
-    /// Where a value of several registers ends.
-    LastAddress,
-    Name,
-    /// It stands in for a name that is missing.
-    Description,
-    Remark,
-    Type,
-    Table,
-    Function,
-    Access,
-    Writable,
-    ReadOnly,
-    Signed,
-    Length,
-    Bit,
-    Order,
-    Scale,
-    Offset,
-    Unit,
-    /// A range, or a list of meanings.
-    Values,
-    Least,
-    Most,
-    /// Anything in it changes the value in a way that is not understood.
-    Formula,
-    Group,
-    Slave,
+crate::text::keywords! {
+    /// `Description` stands in for a name that is missing. `Values` is a range, or a list of meanings.
+    pub enum Role {
+        Address = "address", LastAddress = "last-address", Name = "name", Description = "description", Remark = "note",
+        Type = "type", Table = "table", Function = "function", Access = "access", Writable = "writable", ReadOnly = "read-only",
+        Signed = "signed", Length = "length", Bit = "bit", Order = "order", Scale = "scale", Offset = "offset", Unit = "unit",
+        Values = "values" | "range", Least = "min", Most = "max", Formula = "formula", Group = "group", Slave = "slave",
+    }
 }
 
 /// A header is split into words, and has a role if they are one of these, or include one that is
@@ -111,7 +89,15 @@ pub fn words_of(header: &str) -> Vec<String> {
         .collect()
 }
 
+/// Of a header that `--column` has named.
+pub fn stated_role(header: &str) -> Option<Role> {
+    header.split_once('=')?.0.parse().ok()
+}
+
 pub fn role_of(header: &str) -> Option<Role> {
+    if let Some(role) = stated_role(header) {
+        return Some(role);
+    }
     let (words, whole) = (
         words_of(header),
         squeezed(header.split('(').next().filter(|start| !start.is_empty()).unwrap_or(header)),
@@ -164,14 +150,14 @@ pub fn is_header(row: &Row) -> bool {
 
 /// What to do about a row that is almost a header.
 pub fn lack_of(row: &Row) -> Option<String> {
-    let (what, name) = match heads(row) {
+    let (what, role) = match heads(row) {
         _ if holds_a_number(row) || row.filled().count() < 2 => return None,
-        [true, false] => ("names", "Name"),
-        [false, true] => ("register numbers", "Address"),
+        [true, false] => ("names", Role::Name),
+        [false, true] => ("register numbers", Role::Address),
         _ => return None,
     };
     Some(format!(
-        "line {} has no column of {what} by a name that is known. Call that column `{name}`.",
+        "line {} has no column of {what} by a name that is known. Say which it is with --column {role}=HEADER.",
         row.line
     ))
 }
@@ -237,8 +223,8 @@ pub struct Columns<'a> {
     roles: Vec<Option<Role>>,
     /// The column that only its numbers show to be a scale.
     pub likely_scale: Option<usize>,
-    /// Those with no role that may yet speak of a scale.
-    pub unknown: Vec<usize>,
+    /// How many cells a row may have. Some programs end each row but the header with a separator.
+    pub width: usize,
 }
 
 impl<'a> Columns<'a> {
@@ -260,6 +246,10 @@ impl<'a> Columns<'a> {
             };
             // "Type", "Register" and "Function" each head several kinds of column.
             Some(match role_of(name).filter(|_| !is_skipped(name))? {
+                role if stated_role(name).is_some() => role,
+                role if header.filled().any(|other| stated_role(other) == Some(role)) => {
+                    return None;
+                }
                 Role::Type | Role::Table | Role::Access | Role::Function | Role::Address
                     if mostly(&|cell| words::table(cell).is_some()) =>
                 {
@@ -313,16 +303,21 @@ impl<'a> Columns<'a> {
                 && !is_skipped(name)
                 && !words_of(name).iter().any(|word| HARMLESS.contains(&&word[..]))
         };
-        let unknown: Vec<usize> = (0..roles.len()).filter(is_unknown).collect();
         let may_be_scale =
             |&column: &usize| are_powers_of_ten(rows.iter().map(|row| row.cell(column)));
-        let likely_scale = unknown
-            .iter()
-            .copied()
+        let likely_scale = (0..roles.len())
+            .filter(is_unknown)
             .find(may_be_scale)
             .filter(|_| !roles.contains(&Some(Role::Scale)));
         likely_scale.into_iter().for_each(|column| roles[column] = Some(Role::Scale));
-        Self { header, roles, likely_scale, unknown }
+        let named = header.cells.len();
+        let is_padded = |row: &&&Row| {
+            row.cells.len() > named && row.cells[named..].iter().all(String::is_empty)
+        };
+        let padded = Vec::from_iter(rows.iter().filter(is_padded).map(|row| row.cells.len()));
+        let width =
+            padded.iter().min().copied().filter(|_| 2 * padded.len() > rows.len()).unwrap_or(named);
+        Self { header, roles, likely_scale, width }
     }
 
     /// The headers of the columns that are not read.

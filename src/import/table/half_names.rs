@@ -1,4 +1,4 @@
-//! The ways in which a name or a note says that its row is half of a value.
+//! The ways in which a name says that its row is half of a value.
 
 use std::ops::Range;
 
@@ -96,10 +96,9 @@ pub fn in_name(name: &str) -> Option<Half> {
     (0..words.len()).filter_map(half_at).max_by_key(|half| half.is_outright)
 }
 
-/// For a row whose name is that of the whole value.
-pub fn in_note(name: &str, note: &str) -> Option<Half> {
-    let half = in_name(note).filter(|half| half.is_outright || half.title.is_empty())?;
-    // A note that speaks of both halves describes the pair.
-    let is_about_one = in_name(&half.title).is_none();
-    is_about_one.then(|| Half { title: name.to_owned(), ..half })
+pub fn names_high_byte(name: &str) -> bool {
+    let name = squeezed(name);
+    ["highbyte", "hibyte", "upperbyte", "high8bit", "高字节", "高8位"]
+        .iter()
+        .any(|mark| name.contains(mark))
 }

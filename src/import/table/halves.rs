@@ -1,18 +1,16 @@
 //! Values of 32 bits that a list gives as two rows.
 
 use super::columns::Role;
-use super::half_names::{self, Half};
-use super::prose;
+use super::half_names;
 use super::ranges::UNLIMITED;
 use super::reader::Reader;
 use super::section::Entry;
 use crate::frame::Span;
 use crate::import::draft::{Coding, Draft, Reason};
-use crate::import::grid::Row;
 use crate::profile::{Access, ByteOrder, DataType};
 
 const HALF: &str = "it is half of a value: describe the two as one of 32 bits";
-const JOINED: &str = "rows that are the high and the low word of one value are joined";
+const JOINED: &str = "two rows are joined, since their names call them the high and the low half";
 
 /// What has become of a row.
 pub struct Fate<'a> {
@@ -45,35 +43,14 @@ fn is_amount(draft: &Draft) -> bool {
 }
 
 impl Reader<'_> {
-    fn half(&self, row: &Row) -> Option<Half> {
-        let name = self.section.name(row);
-        let notes = [Role::Description, Role::Remark]
-            .into_iter()
-            .flat_map(|role| self.section.columns.cells(row, role));
-        half_names::in_name(name).or_else(|| {
-            notes.filter(|note| *note != name).find_map(|note| half_names::in_note(name, note))
-        })
-    }
-
     /// `None` where the two rows do not show how their words make a number.
     fn type_of_pair(&self, [high, low]: [&Fate; 2]) -> Option<DataType> {
         let [is_signed, low_is_signed] =
             [high.kept()?, low.kept()?].map(|draft| draft.coding.data_type.is_signed());
-        let says = |test: fn(&str) -> bool| {
-            [high, low].iter().any(|fate| self.texts(fate.entry.row).any(test))
-        };
         // A low word that never fills its register counts in tens.
         let is_short = self.range(low.entry.row).is_some_and(|range| range.ends_in_nines());
-        if is_short || says(prose::tells_of_decimal_words) || low_is_signed && !is_signed {
-            None
-        } else if says(prose::tells_of_float) {
-            [high.kept()?, low.kept()?]
-                .iter()
-                .all(|draft| !draft.coding.is_scaled())
-                .then_some(DataType::F32)
-        } else {
-            Some(if is_signed { DataType::I32 } else { DataType::U32 })
-        }
+        let is_binary = !is_short && (is_signed || !low_is_signed);
+        is_binary.then_some(if is_signed { DataType::I32 } else { DataType::U32 })
     }
 
     /// `None` unless both rows say the same of it, or one says nothing.
@@ -108,25 +85,20 @@ impl Reader<'_> {
             access: if high.access == low.access { high.access } else { Access::Read },
             limits,
             meanings: Vec::new(),
+            unchecked: Some(JOINED.into()),
             ..lead.clone()
         })
     }
 
-    fn settle_pair(&self, [high, low]: [&mut Fate; 2], halves: [&Half; 2]) {
-        let is_outright = halves.iter().all(|half| half.is_outright);
-        let is_flags = |fate: &Fate| {
-            fate.kept().is_some_and(|draft| !is_amount(draft))
-                && !self.texts(fate.entry.row).any(prose::tells_of_float)
-        };
-        if is_flags(high) && is_flags(low) {
+    fn settle_pair(&self, [high, low]: [&mut Fate; 2], title: &str) {
+        if [&high, &low].iter().all(|fate| fate.kept().is_some_and(|draft| !is_amount(draft))) {
             return;
         }
-        let Some(whole) = self.joined([high, low], &halves[0].title).filter(|_| is_outright) else {
+        let Some(whole) = self.joined([high, low], title) else {
             return [high, low].into_iter().for_each(Fate::leave_out);
         };
         let is_unlimited =
             [&high, &low].iter().any(|fate| self.loses_range(fate.entry.row, &whole));
-        high.notes.push(JOINED);
         high.notes.extend(is_unlimited.then_some(UNLIMITED));
         (high.draft, low.draft) = (Some(Ok(whole)), None);
     }
@@ -137,7 +109,10 @@ impl Reader<'_> {
             let row = fate.entry.row;
             let table = self.stated_table(fate.entry).ok().flatten();
             let place = (self.cell(row, Role::Slave).map(str::to_owned), table);
-            Some(((place, self.addresses.written(row).ok()?.number), self.half(row)?))
+            Some((
+                (place, self.addresses.written(row).ok()?.number),
+                half_names::in_name(self.section.name(row))?,
+            ))
         };
         let candidates = fates.iter_mut().filter(|fate| fate.may_be_half());
         let mut halves: Vec<_> =
@@ -149,10 +124,8 @@ impl Reader<'_> {
                 *its_place == place && its_number - number == 1 && half.completes(other)
             });
             match next {
-                Some(((_, other), low)) if half.is_high => {
-                    self.settle_pair([fate, low], [&half, &other])
-                }
-                Some(((_, other), high)) => self.settle_pair([high, fate], [&other, &half]),
+                Some((_, low)) if half.is_high => self.settle_pair([fate, low], &half.title),
+                Some(((_, other), high)) => self.settle_pair([high, fate], &other.title),
                 None if half.is_outright && fate.kept().is_some_and(is_amount) => fate.leave_out(),
                 None => {}
             }

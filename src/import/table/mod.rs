@@ -3,24 +3,24 @@
 mod addresses;
 mod codings;
 mod columns;
+mod doubts;
 mod factor_rows;
 mod half_names;
 mod halves;
 mod layout;
 mod neighbours;
 mod numbers;
-mod prose;
 mod questions;
 mod ranges;
 mod reader;
 mod rows;
-mod scale_hints;
 mod scales;
 mod section;
-mod tokens;
+mod stated;
 mod types;
 mod words;
 
+pub use columns::Role;
 pub use numbers::Marks;
 
 use super::draft::{Base, Choices, Listing};
@@ -31,7 +31,14 @@ use crate::text::{self, suggest_or_list};
 use reader::Reader;
 use section::Section;
 
-pub fn has_header(rows: &[Row]) -> bool {
+/// Whether the rows have a header, once the user's own words for the columns are counted.
+pub fn is_its(rows: &[Row], choices: &Choices) -> bool {
+    let mut rows = rows.to_vec();
+    stated::name_columns(&mut rows, &choices.columns);
+    has_header(&rows)
+}
+
+fn has_header(rows: &[Row]) -> bool {
     rows.iter().any(columns::is_header)
 }
 
@@ -45,17 +52,29 @@ pub fn read(mut sheets: Vec<Sheet>, choices: &Choices) -> Result<Listing> {
             return Err(Error::invalid(format!("it has no sheet `{wanted}`")).with_help(help));
         }
     }
-    sheets.iter_mut().for_each(|sheet| layout::flatten(&mut sheet.rows));
+    for sheet in &mut sheets {
+        stated::name_columns(&mut sheet.rows, &choices.columns);
+        layout::flatten(&mut sheet.rows);
+        stated::name_types(&mut sheet.rows, &choices.types);
+    }
+    stated::check(&sheets, choices)?;
     let lack =
         sheets.iter().flat_map(|sheet| sheet.rows.iter().take(50)).find_map(columns::lack_of);
-    sheets.retain(|sheet| has_header(&sheet.rows));
+    let mut listing = Listing::default();
+    let headless =
+        text::list(sheets.extract_if(.., |sheet| !has_header(&sheet.rows)).map(|sheet| sheet.name));
+    if !headless.is_empty() {
+        listing.note(format!("these sheets have no header, and are not read: {headless}"));
+    }
     let several = sheets.len() > 1;
-    let sections: Vec<Section> =
-        sheets.iter().flat_map(|sheet| Section::all_in(sheet, several, &choices.skipped)).collect();
+    let sections: Vec<Section> = sheets
+        .iter()
+        .flat_map(|sheet| Section::all_in(sheet, several, &choices.skipped, &mut listing))
+        .collect();
     if sections.is_empty() {
         return Err(Error::invalid("no header with rows under it was found").with_help(
             lack.unwrap_or(
-                "a table needs a row that names its columns, with at least `Address` and `Name`."
+                "a table needs a row that names its columns. Say which is which with --column address=HEADER --column name=HEADER."
                     .into(),
             ),
         ));
@@ -63,7 +82,6 @@ pub fn read(mut sheets: Vec<Sheet>, choices: &Choices) -> Result<Listing> {
     let readers: Vec<Reader> =
         sections.iter().map(|section| Reader::new(section, choices)).collect();
     questions::check(&readers)?;
-    let mut listing = Listing::default();
     readers.iter().for_each(|reader| reader.add_all(&mut listing));
     listing.numbering = readers.first().and_then(|reader| match reader.addresses.base? {
         Base::Wire => reader.addresses.is_hex.then_some(Numbering::Hex),

@@ -6,7 +6,8 @@ use super::addresses::modicon;
 use super::reader::Reader;
 use super::scales::Factor;
 use crate::error::{Error, Result};
-use crate::import::draft::{Base, Scale, TableName};
+use crate::frame::Table;
+use crate::import::draft::{Base, Scale};
 use crate::import::grid::Row;
 use crate::text::{self, printable, shortened};
 
@@ -58,7 +59,7 @@ fn check_modicon(reader: &Reader) -> Result<()> {
 fn check_coils(readers: &[Reader]) -> Result<()> {
     let is_misread = |reader: &Reader| {
         reader.addresses.base == Some(Base::Modicon)
-            && reader.choices.table.is_some_and(|table| table != TableName::Coil)
+            && reader.choices.table.is_some_and(|table| table != Table::Coil)
             && reader.numbers.last().is_some_and(|number| *number < 10_000)
     };
     if !readers.iter().all(is_misread) {

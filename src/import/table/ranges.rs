@@ -12,14 +12,13 @@ use crate::import::grid::Row;
 use crate::profile::Access;
 
 pub const UNLIMITED: &str = "a range that could mean raw or scaled values, or that is no plain range, does not limit writes. Give such points `min` and `max`";
-const UNSIGNED: &str = "an `INT` whose range goes past the signed one is taken as unsigned, so a negative value would show as a large one";
 
 #[derive(Debug, Clone, Copy)]
 pub struct Range<'a> {
     low: Decimal,
     high: Decimal,
     /// An end is written with decimals, so it is no raw value.
-    pub has_decimals: bool,
+    has_decimals: bool,
     /// What follows each end.
     units: [&'a str; 2],
 }
@@ -96,7 +95,7 @@ impl Reader<'_> {
         self.section.columns.cells(row, Role::Values).find_map(Range::parse).or_else(ends)
     }
 
-    pub(super) fn can_be_negative(&self, row: &Row) -> bool {
+    fn can_be_negative(&self, row: &Row) -> bool {
         let least = [Role::Values, Role::Least].into_iter().filter_map(|role| self.cell(row, role));
         let mut signed =
             least.filter_map(|cell| cell.trim_start_matches(['[', '(']).strip_prefix('-'));
@@ -110,7 +109,6 @@ impl Reader<'_> {
         row: &Row,
         coding: &mut Coding,
         unit: &str,
-        notes: &mut Vec<&'static str>,
     ) -> Reason<()> {
         let Scale(above, below) = coding.scale;
         let is_plain = coding.bits.is_none() && coding.switch.is_none() && coding.offset.is_zero();
@@ -132,10 +130,7 @@ impl Reader<'_> {
             self.can_be_negative(row)
         };
         match (misfits, self.states_sign(row)) {
-            (true, false) => {
-                notes.extend((!other.is_signed()).then_some(UNSIGNED));
-                coding.data_type = other;
-            }
+            (true, false) => coding.data_type = other,
             (true, true) if other.is_signed() => {
                 return Err("its range is negative, and its type has no sign".into());
             }

@@ -42,8 +42,6 @@ pub struct Reader<'a> {
     pub factor_rows: FactorRows<'a>,
     /// The lines of rows that only stand for a further register of the row above.
     pub continuations: BTreeSet<usize>,
-    /// The lines of rows that lie as a value of two registers would.
-    pub may_be_wide: BTreeSet<usize>,
     pub is_sunspec: bool,
 }
 
@@ -136,7 +134,7 @@ impl<'a> Reader<'a> {
             .filter_map(|row| Some(addresses.cell(row).rsplit_once('.')?.1))
             .filter(|ending| ending.parse::<u8>().is_ok())
             .collect();
-        let (continuations, may_be_wide) = neighbours::of(section, choices.data_type, number);
+        let continuations = neighbours::continuations(section, choices.data_type, number);
         Self {
             length_unit: likeliest(&fits_length)
                 .or(by_header)
@@ -156,7 +154,6 @@ impl<'a> Reader<'a> {
                 .all(|written| written.bit == Some((0, false))),
             factor_rows: FactorRows::of(section),
             continuations,
-            may_be_wide,
             is_sunspec: section
                 .rows()
                 .flat_map(|row| columns.cells(row, Role::Type))
@@ -171,14 +168,6 @@ impl<'a> Reader<'a> {
 
     pub fn cell<'r>(&self, row: &'r Row, role: Role) -> Option<&'r str> {
         self.section.columns.cell(row, role)
-    }
-
-    /// The cells in which a row says things in words.
-    pub fn texts<'r>(&self, row: &'r Row) -> impl Iterator<Item = &'r str> {
-        let columns = &self.section.columns;
-        let roles = [Role::Name, Role::Description, Role::Remark, Role::Values, Role::Unit];
-        let known = roles.into_iter().flat_map(move |role| columns.cells(row, role));
-        known.chain(columns.unknown.iter().map(|&column| row.cell(column)))
     }
 
     /// How to say that a column which was taken for the scale is none.

@@ -4,10 +4,8 @@ use std::collections::BTreeMap;
 
 use super::columns::Role;
 use super::halves::Fate;
-use super::prose;
 use super::ranges::UNLIMITED;
 use super::reader::Reader;
-use super::scale_hints;
 use super::scales::{Factor, in_format, split_unit};
 use super::section::Entry;
 use super::types;
@@ -68,18 +66,14 @@ impl<'a> Reader<'a> {
                     stated.name()
                 ));
             }
-            (numbered, stated) => numbered
-                .or(stated)
-                .or(self.choices.table.map(Into::into))
-                .ok_or("its table is not given")?,
+            (numbered, stated) => {
+                numbered.or(stated).or(self.choices.table).ok_or("its table is not given")?
+            }
         };
-        let mut coding = if table.holds_bits() {
-            self.coding_of_bit(row)?
-        } else {
-            self.coding(row, written, notes)?
-        };
-        let unit = self.scale(row, &mut coding, notes)?;
-        self.fit_sign_to_range(row, &mut coding, &unit, notes)?;
+        let mut coding =
+            if table.holds_bits() { self.coding_of_bit(row)? } else { self.coding(row, written)? };
+        let (unit, scale_is_stated) = self.scale(row, &mut coding, notes)?;
+        self.fit_sign_to_range(row, &mut coding, &unit)?;
         coding.sentinels = self.sentinels(row, &coding, !unit.is_empty());
         let (access, limits) = (self.access(row), self.limits(row, &coding, &unit));
         let is_counted =
@@ -112,6 +106,7 @@ impl<'a> Reader<'a> {
             owner: (String::new(), self.cell(row, Role::Slave).and_then(|unit| unit.parse().ok())),
             unit,
             meanings,
+            unchecked: self.doubt(row, &coding, scale_is_stated),
             ..Draft::new(self.section.place(row), name, (table, address), coding)?
         };
         notes.extend(self.loses_range(row, &draft).then_some(UNLIMITED));
@@ -119,14 +114,9 @@ impl<'a> Reader<'a> {
     }
 
     fn check_shape(&self, row: &Row, name: &str) -> Reason<()> {
-        let (columns, width) = (&self.section.columns, self.section.columns.header.cells.len());
+        let (columns, width) = (&self.section.columns, self.section.columns.width);
         if words::is_reserved(name) {
             return Err("it is reserved".into());
-        }
-        if let Some(formula) =
-            columns.cells(row, Role::Formula).find(|formula| !["x", "1"].contains(formula))
-        {
-            return Err(unknown("formula", formula));
         }
         let is_cut = |column: usize| {
             row.cell(column).ends_with(|c: char| c.is_ascii_digit())
@@ -160,13 +150,13 @@ impl<'a> Reader<'a> {
             .unwrap_or(Access::Read)
     }
 
-    /// Gives `coding` its scale and its offset, and returns the unit.
+    /// Gives `coding` its scale and its offset, and returns the unit, and whether a column of its own states the scale.
     fn scale(
         &self,
         row: &Row,
         coding: &mut Coding,
         notes: &mut Vec<&'static str>,
-    ) -> Reason<String> {
+    ) -> Reason<(String, bool)> {
         let (in_unit, unit) =
             self.cell(row, Role::Unit).map_or(Ok((Scale::ONE, String::new())), split_unit)?;
         let unit = if unit.is_empty() { self.scales.unit(row).unwrap_or(unit) } else { unit };
@@ -188,6 +178,8 @@ impl<'a> Reader<'a> {
             .map(in_format)
             .chain([Ok(in_column), Ok(in_unit)])
             .collect::<Reason<Vec<_>>>()?;
+        let has_format = scales.iter().rev().skip(2).any(|scale| *scale != Scale::ONE);
+        let has_cell = !self.scales.is_blank(row) && self.section.columns.likely_scale.is_none();
         scales.retain(|scale| *scale != Scale::ONE);
         scales.dedup();
         coding.scale = match scales[..] {
@@ -195,6 +187,15 @@ impl<'a> Reader<'a> {
             [only] => only,
             _ => return Err("its cells give two different scales".into()),
         };
+        let formula = self
+            .section
+            .columns
+            .cells(row, Role::Formula)
+            .find(|formula| !["x", "1"].contains(formula));
+        if let Some(formula) = formula {
+            let factor = self.factor_in(formula).filter(|_| !coding.is_scaled());
+            coding.exponent_from = Some(factor.ok_or_else(|| unknown("formula", formula))?);
+        }
         if coding.data_type.is_integer()
             && coding.switch.is_none()
             && !coding.is_scaled()
@@ -202,9 +203,6 @@ impl<'a> Reader<'a> {
         {
             coding.exponent_from =
                 self.factor_rows.factor_for(row, self.section.name(row), !unit.is_empty())?;
-            if coding.exponent_from.is_none() {
-                self.check_for_unread_scale(row, !unit.is_empty())?;
-            }
         }
         let offsets = self
             .section
@@ -221,38 +219,17 @@ impl<'a> Reader<'a> {
                 .ok_or_else(|| unknown("offset", cell))?;
             notes.extend((!coding.offset.is_zero()).then_some(ADDED));
         }
-        match self
-            .texts(row)
-            .find(|text| coding.offset.is_zero() && scale_hints::tells_of_offset(text))
-        {
-            Some(text) => Err(unread("an offset", text)),
-            None => Ok(unit),
-        }
+        Ok((unit, has_cell || has_format || formula.is_some()))
     }
 
-    /// For a whole number that no cell gives a scale.
-    fn check_for_unread_scale(&self, row: &Row, has_unit: bool) -> Reason<()> {
-        let columns = &self.section.columns;
-        let ranges = || {
-            [Role::Values, Role::Least, Role::Most]
-                .into_iter()
-                .flat_map(|role| columns.cells(row, role))
-        };
-        let by_range = ranges().find(|range| scale_hints::has_fraction(range)).or(ranges()
-            .last()
-            .filter(|_| self.range(row).is_some_and(|range| range.has_decimals)));
-        let is_amount = has_unit
-            || columns.first(Role::Unit).is_none()
-                && self.texts(row).all(|text| words::meanings(text).is_empty());
-        let by_title = self.section.scale_remark.filter(|_| is_amount);
-        // A controller's setting for its decimal point is a plain count.
-        let name = self.section.name(row).to_lowercase();
-        let is_count = !has_unit && name.trim_start_matches("number of ").starts_with("decimal");
-        let by_text = self.texts(row).find(|text| !is_count && scale_hints::tells_of_scale(text));
-        match by_text.or(by_range).or(by_title) {
-            Some(text) => Err(unread("a scale", text)),
-            None => Ok(()),
-        }
+    /// The name of the row in ioBroker's `x * Math.pow(10, sf['40084'])`.
+    fn factor_in(&self, formula: &str) -> Option<String> {
+        let bare = formula.replace([' ', '\'', '"', ';'], "");
+        let number: u32 =
+            bare.strip_prefix("x*Math.pow(10,sf[")?.strip_suffix("])")?.parse().ok()?;
+        let is_it =
+            |row: &&Row| self.addresses.written(row).is_ok_and(|written| written.number == number);
+        Some(self.section.name(self.section.rows().find(is_it)?).to_owned())
     }
 
     /// The bit patterns of a measurement that are none.
@@ -268,16 +245,14 @@ impl<'a> Reader<'a> {
             return vec![(code, NO_VALUE.into())];
         }
         let codes = self
-            .texts(row)
+            .section
+            .columns
+            .cells(row, Role::Values)
             .filter(|_| has_unit || coding.is_scaled())
-            .flat_map(prose::codes_for_no_value);
+            .flat_map(words::codes_for_no_value);
         let fitting = codes.filter(|(code, _)| (-size / 2..size).contains(code));
         let by_bits: BTreeMap<_, _> =
             fitting.map(|(code, meaning)| (code.rem_euclid(size), meaning)).collect();
         by_bits.into_iter().collect()
     }
-}
-
-fn unread(what: &str, text: &str) -> String {
-    format!("`{}` speaks of {what}, and no column gives it", crate::text::shortened(text, 60))
 }

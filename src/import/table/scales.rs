@@ -256,16 +256,12 @@ pub fn split_unit(cell: &str) -> Result<(Scale, String), String> {
                 .ends_with(|c: char| c.is_alphabetic() && !"xX".contains(c) || c == '^')
     });
     let is_rate = cell.strip_prefix("1/").is_some_and(|rest| rest.starts_with(char::is_alphabetic));
-    let tells_scale = ["tenth", "hundredth", "thousandth", "zehntel"]
-        .iter()
-        .any(|word| cell.to_lowercase().contains(word));
-    if !tells_scale && (standalone.next().is_none() || is_rate) {
+    if standalone.next().is_none() || is_rate {
         let is_unit = cell.chars().count() <= LONGEST_UNIT
             && !["ascii", "hex", "enum", "bitfield"].contains(&&cell.to_lowercase()[..]);
         return Ok((Scale::ONE, if is_unit { cell.to_owned() } else { String::new() }));
     }
     if cell.contains(['=', ':'])
-        && !tells_scale
         && cell.split(['=', ':']).skip(1).all(|meaning| {
             !meaning.trim_start().starts_with(|c: char| c.is_ascii_digit())
                 || cell.matches(['=', ':']).count() > 1

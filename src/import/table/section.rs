@@ -1,13 +1,10 @@
 //! The rows under one header.
 
-use super::columns::{Columns, Role, is_header};
-use super::scale_hints::tells_of_scale_of_all;
+use super::columns::{Columns, Role, holds_a_number, is_header};
 use super::words::table_in_title;
 use crate::frame::Table;
-use crate::import::draft::Place;
+use crate::import::draft::{Listing, Place};
 use crate::import::grid::{Row, Sheet};
-
-const MOST_REMARKS: usize = 20;
 
 pub struct Entry<'a> {
     pub row: &'a Row,
@@ -22,34 +19,32 @@ pub struct Section<'a> {
     pub sheet: &'a str,
     pub columns: Columns<'a>,
     pub entries: Vec<Entry<'a>>,
-    /// A title, a footnote or a header that speaks of a scale that no cell has.
-    pub scale_remark: Option<&'a str>,
-}
-
-/// A remark only explains a column of scales, or a unit such as `0.1V` that it quotes.
-fn unexplained<'a>(
-    remarks: &[&'a str],
-    columns: &Columns<'a>,
-    entries: &[Entry],
-) -> Option<&'a str> {
-    let quotes_a_unit = |remark: &str| {
-        let mut units = entries.iter().filter_map(|entry| columns.cell(entry.row, Role::Unit));
-        !remark.to_lowercase().starts_with("all")
-            && units.any(|unit| unit.starts_with(['0', '1']) && remark.contains(unit))
-    };
-    let headers = columns.header.filled().filter(|header| tells_of_scale_of_all(header));
-    let mut all = remarks.iter().copied().filter(|remark| !quotes_a_unit(remark)).chain(headers);
-    all.next().filter(|_| columns.first(Role::Scale).is_none())
 }
 
 impl<'a> Section<'a> {
-    pub fn all_in(sheet: &'a Sheet, several: bool, skipped: &[String]) -> Vec<Self> {
+    /// A row with a number that is in no section is listed as left out.
+    pub fn all_in(
+        sheet: &'a Sheet,
+        several: bool,
+        skipped: &[String],
+        listing: &mut Listing,
+    ) -> Vec<Self> {
+        let name = if several { &sheet.name[..] } else { "" };
+        let mut leave_out = |row: &Row| {
+            let place = Place { sheet: name.to_owned(), line: row.line };
+            listing.add(
+                place,
+                row.filled().next().unwrap_or_default(),
+                Err("it stands under no header with a column of addresses".into()),
+            );
+        };
         let mut parts: Vec<(&Row, Vec<Entry>)> = Vec::new();
         let (mut table, mut heading) = (table_in_title(&sheet.name), "");
         for row in &sheet.rows {
             let filled: Vec<&str> = row.filled().collect();
             let is_title = filled[0].contains(char::is_alphabetic)
-                && !filled[0].starts_with("0x")
+                // A row that has lost its separators is no title.
+                && (!filled[0].starts_with(|c: char| c.is_ascii_digit()) || table_in_title(filled[0]).is_some())
                 && (filled.len() == 1
                     || filled.len() <= 3
                         && table_in_title(filled[0]).is_some()
@@ -76,28 +71,24 @@ impl<'a> Section<'a> {
                 heading = if is_group { filled[0] } else { "" };
             } else if let Some((_, entries)) = parts.last_mut() {
                 entries.push(Entry { row, table, heading });
+            } else if holds_a_number(row) {
+                leave_out(row);
             }
         }
-        let lone_cells =
-            sheet.rows.iter().filter(|row| row.filled().count() == 1).flat_map(Row::filled);
-        let remarks: Vec<&str> =
-            lone_cells.filter(|text| tells_of_scale_of_all(text)).take(MOST_REMARKS).collect();
-        let section = |(header, entries): (&'a Row, Vec<Entry<'a>>)| {
+        let mut sections = Vec::new();
+        for (header, entries) in parts.into_iter().filter(|(_, entries)| !entries.is_empty()) {
             let columns = Columns::of(
                 header,
                 &Vec::from_iter(entries.iter().map(|entry| entry.row)),
                 skipped,
             );
-            let scale_remark = unexplained(&remarks, &columns, &entries);
-            Self { sheet: if several { &sheet.name } else { "" }, columns, entries, scale_remark }
-        };
-        parts
-            .into_iter()
-            .map(section)
-            .filter(|section| {
-                !section.entries.is_empty() && section.columns.first(Role::Address).is_some()
-            })
-            .collect()
+            if columns.first(Role::Address).is_some() {
+                sections.push(Self { sheet: name, columns, entries });
+            } else {
+                entries.iter().for_each(|entry| leave_out(entry.row));
+            }
+        }
+        sections
     }
 
     pub fn place(&self, row: &Row) -> Place {

@@ -165,3 +165,16 @@ pub fn meanings(cell: &str) -> Vec<(i128, String)> {
     let is_list = entries.len() > 1 && entries.windows(2).all(|pair| pair[0].0 != pair[1].0);
     if is_list { entries } else { Vec::new() }
 }
+
+/// The codes with a meaning in words, such as `32767: sensor open`, that no measurement would reach.
+pub fn codes_for_no_value(cell: &str) -> Vec<(i128, String)> {
+    let entry = |part: &str| {
+        let (code, meaning) = part.split_once(['=', ':'])?;
+        let (code, meaning) = (text::integer(code)?, meaning.trim());
+        let is_extreme = [15, 16, 31, 32].iter().any(|bits| (code.abs() - (1 << bits)).abs() < 8)
+            || [-999, -9999].contains(&code);
+        (is_extreme && meaning.starts_with(char::is_alphabetic))
+            .then(|| (code, text::shortened(meaning, 80)))
+    };
+    cell.split([';', ',', '(', ')']).filter_map(entry).collect()
+}

@@ -5,11 +5,23 @@ use std::fmt::Write;
 use crate::device::Record;
 use crate::profile::{Form, Severity, Value};
 
+/// In the order of `FAMILIES`.
+#[derive(Clone, Copy)]
+enum Family {
+    Up,
+    Value,
+    Counter,
+    Choice,
+    Fault,
+    FaultsActive,
+    ReadAt,
+}
+
 /// Each family's name, type and help.
 const FAMILIES: [[&str; 3]; 7] = [
     ["rtuctl_up", "gauge", "1 if the device answered."],
     ["rtuctl_value", "gauge", "A reading. A switch is 0 or 1."],
-    ["rtuctl_counter_total", "counter", "A reading that only rises."],
+    ["rtuctl_accumulated_total", "counter", "A reading that only rises."],
     [
         "rtuctl_choice",
         "gauge",
@@ -19,7 +31,7 @@ const FAMILIES: [[&str; 3]; 7] = [
     [
         "rtuctl_faults_active",
         "gauge",
-        "How many faults of a severity are active. It is left out unless all could be read.",
+        "How many faults of a severity are active. A count of 0 is left out unless all could be read.",
     ],
     ["rtuctl_read_timestamp_seconds", "gauge", "When the device was asked."],
 ];
@@ -36,18 +48,22 @@ pub fn metrics(records: &[Record]) -> String {
         let (profile, address) = (&record.profile, record.address.to_string());
         let device =
             [("device", &*record.device), ("profile", &profile.name), ("address", &address)];
-        let mut add = |family: usize, labels: &[(&str, &str)], value: &dyn std::fmt::Display| {
+        let mut add = |family: Family, labels: &[(&str, &str)], value: &dyn std::fmt::Display| {
             let labels = Vec::from_iter(
                 device
                     .iter()
                     .chain(labels)
                     .map(|(name, text)| format!("{name}=\"{}\"", escaped(text))),
             );
-            let _ =
-                writeln!(lines[family], "{}{{{}}} {value}", FAMILIES[family][0], labels.join(","));
+            let _ = writeln!(
+                lines[family as usize],
+                "{}{{{}}} {value}",
+                FAMILIES[family as usize][0],
+                labels.join(",")
+            );
         };
-        add(0, &[], &u8::from(record.readings.is_ok()));
-        add(6, &[], &record.time.as_second());
+        add(Family::Up, &[], &u8::from(record.readings.is_ok()));
+        add(Family::ReadAt, &[], &record.time.as_second());
         let unused = record.faults.as_ref().map_or(&[][..], |report| &report.unused);
         for reading in
             record.readings.iter().flatten().filter(|reading| {
@@ -58,15 +74,17 @@ pub fn metrics(records: &[Record]) -> String {
             let labels =
                 [("point", &point.name[..]), ("unit", reading.unit.as_deref().unwrap_or_default())];
             match (&reading.value, &point.codec.form) {
-                (Value::Number(_) | Value::Float(_), _) => {
-                    add(if point.counter { 2 } else { 1 }, &labels, &reading.value)
-                }
-                (Value::Switch(on), _) => add(1, &labels, &u8::from(*on)),
-                (Value::Flags(set), _) => {
-                    set.iter().for_each(|label| add(3, &[labels[0], ("choice", label)], &1))
-                }
+                (Value::Number(_) | Value::Float(_), _) => add(
+                    if point.counter { Family::Counter } else { Family::Value },
+                    &labels,
+                    &reading.value,
+                ),
+                (Value::Switch(on), _) => add(Family::Value, &labels, &u8::from(*on)),
+                (Value::Flags(set), _) => set
+                    .iter()
+                    .for_each(|label| add(Family::Choice, &[labels[0], ("choice", label)], &1)),
                 (Value::Off, _) | (Value::Text(_), Form::Choice(_)) => {
-                    add(3, &[labels[0], ("choice", &reading.value.to_string())], &1)
+                    add(Family::Choice, &[labels[0], ("choice", &reading.value.to_string())], &1)
                 }
                 _ => {}
             }
@@ -76,7 +94,7 @@ pub fn metrics(records: &[Record]) -> String {
         };
         for fault in &report.active {
             add(
-                4,
+                Family::Fault,
                 &[
                     ("point", &fault.point),
                     ("fault", &fault.fault),
@@ -85,12 +103,11 @@ pub fn metrics(records: &[Record]) -> String {
                 &1,
             );
         }
-        for severity in Severity::ALL.iter().filter(|_| report.unread.is_empty()) {
-            add(
-                5,
-                &[("severity", severity.name())],
-                &report.active.iter().filter(|fault| fault.severity == *severity).count(),
-            );
+        for severity in Severity::ALL {
+            let count = report.active.iter().filter(|fault| fault.severity == *severity).count();
+            if count > 0 || report.unread.is_empty() {
+                add(Family::FaultsActive, &[("severity", severity.name())], &count);
+            }
         }
     }
     let families = FAMILIES.iter().zip(lines).filter(|(_, lines)| !lines.is_empty());

@@ -1,6 +1,8 @@
 //! One frame, field by field, as `decode` shows it.
 
-use super::frames::{cells_of, csv, expected_crc, meaning_of, named_values, object, role_name};
+use super::frames::{
+    cells_of, csv, expected_crc, identity_in, meaning_of, named_values, object, role_name,
+};
 use crate::frame::{self, CrcOrder, Message};
 use crate::output::format::table::Table;
 use crate::output::{Document, Style, Tone};
@@ -61,6 +63,28 @@ fn fields(seen: &Overheard, style: Style) -> String {
             let size = bytes.len().saturating_sub(4 + data.len()).clamp(1, 2);
             field("byte count", size, bytes[1 + size].to_string())
         }
+        Message::Other(data) if function == 43 && data.first() == Some(&14) => {
+            field("type", 1, "14 (read device identification)".into());
+            let extent = [
+                "",
+                "the basic objects",
+                "the regular objects",
+                "the extended objects",
+                "one object",
+            ];
+            field(
+                "read code",
+                1,
+                data.get(1)
+                    .and_then(|&code| extent.get(usize::from(code)))
+                    .copied()
+                    .unwrap_or_default()
+                    .into(),
+            );
+            if seen.role == frame::Role::Request {
+                field("object", 1, text::list(data.get(2)));
+            }
+        }
         _ => {}
     }
     field("data", usize::MAX, cells_of(seen).map(text::list).unwrap_or_default());
@@ -79,6 +103,13 @@ fn fields(seen: &Overheard, style: Style) -> String {
     ]);
 
     let mut text = style.heading(role_name(seen.role)) + &table.render(style);
+    if let Some(identity) = identity_in(seen) {
+        let mut stated = Table::default();
+        identity.fields().for_each(|(name, value)| {
+            value.into_iter().for_each(|value| stated.push_plain([&name[..], value]))
+        });
+        text += &(style.heading("identity") + &stated.render(style));
+    }
     if let Some(named) = &seen.named {
         let mut values = Table::default();
         named_values(named).for_each(|(name, value)| values.push_plain([name, &value]));

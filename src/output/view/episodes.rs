@@ -51,7 +51,13 @@ fn local_in(zone: &TimeZone, time: Millis, pattern: &str) -> String {
 
 /// `Sun 2026-03-01 22:00 to Mon 2026-03-02 07:00 (UTC+01:00)`.
 pub fn period([from, to]: [Millis; 2]) -> String {
-    format!("{} to {}", local(from, "%a %Y-%m-%d %H:%M"), local(to, "%a %Y-%m-%d %H:%M (UTC%:z)"))
+    const ZONED: &str = "%a %Y-%m-%d %H:%M (UTC%:z)";
+    let has_one_offset = local(from, "%z") == local(to, "%z");
+    format!(
+        "{} to {}",
+        local(from, if has_one_offset { "%a %Y-%m-%d %H:%M" } else { ZONED }),
+        local(to, ZONED)
+    )
 }
 
 pub fn length(time: Millis) -> String {

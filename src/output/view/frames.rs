@@ -6,7 +6,9 @@ use jiff::Timestamp;
 use serde_json::json;
 
 use crate::bus::Traffic;
-use crate::frame::{self, Address, CrcOrder, Exception, Header, Layouts, Message, Role, Span};
+use crate::frame::{
+    self, Address, CrcOrder, Exception, Header, Identity, Layouts, Message, Role, Span,
+};
 use crate::output::format::json::{self, Json, Pairs};
 use crate::output::format::rows::{Field, Rows};
 use crate::output::{Document, Stream, Style, Tone};
@@ -67,6 +69,10 @@ pub(super) fn cells_of(seen: &Overheard) -> Option<Vec<u16>> {
     })
 }
 
+pub(super) fn identity_in(seen: &Overheard) -> Option<Identity> {
+    Identity::in_reply(frame::pdu_of(&seen.bytes)).filter(|_| seen.role == Role::Reply)
+}
+
 pub(super) fn meaning_of(seen: &Overheard, exception: Exception) -> String {
     seen.named
         .as_ref()
@@ -108,6 +114,7 @@ pub(super) fn object(seen: &Overheard, trusting: bool) -> serde_json::Value {
                 json!(null)
             },
         ),
+        ("identity", json!(identity_in(seen))),
         ("answered", json!(seen.answered)),
         ("response_ms", json!(seen.response_time.map(milliseconds))),
         ("ambiguous", json!(seen.ambiguous.then_some(true))),
@@ -195,7 +202,11 @@ fn log_line(seen: &Overheard, time: Timestamp, style: Style) -> String {
     );
     let mut parts = vec![match (&seen.message, cells_of(seen)) {
         (Message::Other(data), _) => {
-            format!("function {} ({}): {}", seen.bytes[1], seen.function_name, hex::spaced(data))
+            let content =
+                identity_in(seen).map_or(hex::spaced(data), |identity| identity.to_string());
+            format!("function {} ({}): {content}", seen.bytes[1], seen.function_name)
+                .trim_end_matches([':', ' '])
+                .into()
         }
         (Message::Data(..), Some(cells))
             if seen.named.as_ref().is_none_or(|named| named.values.is_empty()) =>

@@ -13,7 +13,7 @@ use crate::text::{counted, printable, shell_word};
 pub fn document<'a>(imported: &'a Imported, saved: Option<&'a Path>, style: Style) -> Document<'a> {
     let object = move || {
         let file = saved.map(Path::to_string_lossy);
-        json!({ "file": file, "imported": imported.points, "left_out": imported.left_out, "notes": imported.notes, "command": command(saved) })
+        json!({ "file": file, "imported": imported.points, "unchecked": imported.unchecked, "left_out": imported.left_out, "notes": imported.notes, "command": command(imported, saved) })
     };
     let csv = || {
         let mut csv = Rows::new(["sheet", "line", "name", "reason"]);
@@ -26,10 +26,14 @@ pub fn document<'a>(imported: &'a Imported, saved: Option<&'a Path>, style: Styl
     Document::new(move || summary(imported, saved, style), object, csv)
 }
 
-fn command(saved: Option<&Path>) -> String {
+fn command(imported: &Imported, saved: Option<&Path>) -> String {
     // A bare name would be looked for among the built-in profiles.
     let path = Path::new(".").join(saved.unwrap_or(Path::new("PROFILE.toml")));
-    format!("rtuctl -p PORT -d {} read", shell_word(&path.to_string_lossy()).replace("././", "./"))
+    let address = if imported.is_at_unit_zero { " -a 0" } else { "" };
+    format!(
+        "rtuctl -p PORT -d {}{address} read",
+        shell_word(&path.to_string_lossy()).replace("././", "./")
+    )
 }
 
 pub fn summary(imported: &Imported, saved: Option<&Path>, style: Style) -> String {
@@ -46,6 +50,13 @@ pub fn summary(imported: &Imported, saved: Option<&Path>, style: Style) -> Strin
             .iter()
             .map(|note| style.paragraph(Tone::Warning, "note: ", &format!("{note}."))),
     );
+    if imported.unchecked > 0 {
+        let marked = counted(imported.unchecked, "point is", "points are");
+        let advice = format!(
+            "{marked} marked unchecked, since the list does not state a type or a scale in a column of its own. If it does, name that with --column. Once the values match the display, import again with --checked."
+        );
+        table += &style.paragraph(Tone::Warning, "note: ", &advice);
+    }
     let next =
         if saved.is_some() { "Compare" } else { "Save it with --out PROFILE.toml, and compare" };
     let counts = format!(
@@ -55,5 +66,5 @@ pub fn summary(imported: &Imported, saved: Option<&Path>, style: Style) -> Strin
     );
     table +=
         &style.paragraph(Tone::Plain, "", &format!("{counts} {next} with the device's display:"));
-    table + &format!("  {}\n", printable(&command(saved)))
+    table + &format!("  {}\n", printable(&command(imported, saved)))
 }

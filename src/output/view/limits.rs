@@ -10,8 +10,8 @@ use crate::device::{Alarm, Verdict};
 use crate::error::Result;
 use crate::profile::{Severity, Value};
 use crate::record::{
-    Archive, Bucket, Buckets, Every, Excursion, Excursions, Millis, Point, Rule, Source, State,
-    Step,
+    Archive, Bucket, Buckets, Ending, Every, Excursion, Excursions, Millis, Point, Rule, Source,
+    State, Step, Window,
 };
 use crate::text::{counted, sentence};
 
@@ -102,13 +102,14 @@ fn figures(bucket: &Bucket) -> [String; 3] {
         .map(|value| value.with_unit(bucket.unit.as_deref()))
 }
 
-pub fn sections(archive: &Archive) -> Result<Vec<Section>> {
+pub fn sections(archive: &mut Archive) -> Result<Vec<Section>> {
     let (Some([from, to]), points, mut sections) =
         (extent(archive)?, archive.all_points()?, Vec::new())
     else {
         return Ok(Vec::new());
     };
-    for source in &archive.sources {
+    let window = archive.window;
+    for source in &archive.sources.clone() {
         let named = |name: &String| {
             points.iter().find(|point| point.device == source.id && point.name == *name)
         };
@@ -121,7 +122,16 @@ pub fn sections(archive: &Archive) -> Result<Vec<Section>> {
                 [point].into_iter().chain(alarm.unless.as_ref().and_then(|(name, _)| named(name))),
             );
             let mut tally = Tally::new(&alarm, point, time);
-            tally.fill(archive, source, &points)?;
+            // An alarm at the start of the period may have waited out its delay before it.
+            let lead = if time[0] == from {
+                Every::DAY.roughly() + alarm.delay.as_millis() as Millis
+            } else {
+                0
+            };
+            archive.window = Window { since: Some(time[0] - lead), until: Some(time[1] + 1) };
+            let filled = tally.fill(archive, source, &points);
+            archive.window = window;
+            filled?;
             sections.push(tally.section(archive.title(source), time != [from, to])?);
         }
     }
@@ -141,30 +151,43 @@ struct Tally<'a> {
     days: BTreeMap<Millis, [Millis; 2]>,
     day: [Millis; 2],
     is_excused_at_times: bool,
+    has_other_unit: bool,
 }
 
 impl<'a> Tally<'a> {
     fn new(alarm: &'a Alarm, point: &'a Point, time: [Millis; 2]) -> Self {
-        let (chart, excursions, days, day, is_excused_at_times) = Default::default();
         Self {
             alarm,
             point,
             time,
-            chart,
+            chart: None,
             buckets: Buckets::of(point, calendar(time).0),
-            excursions,
-            days,
-            day,
-            is_excused_at_times,
+            excursions: Excursions::default(),
+            days: BTreeMap::new(),
+            day: [0, 0],
+            is_excused_at_times: false,
+            has_other_unit: false,
         }
     }
 
     fn fill(&mut self, archive: &Archive, source: &Source, points: &[&Point]) -> Result<()> {
         let mut held: Option<(Millis, State, Option<Value>)> = None;
         let take = |time: Millis, states: Option<&[Option<State>]>| {
-            let time = time.max(self.time[0]).min(self.time[1]);
+            let time = time.min(self.time[1]);
             if let Some((from, state, other)) = held.take().filter(|(from, ..)| *from < time) {
-                self.add(&Step { from, to: time, state }, other.as_ref());
+                let verdict = self.alarm.verdict((&state.0, state.1.as_deref()), other.as_ref());
+                if from < self.time[0] {
+                    let before = Step { from, to: time.min(self.time[0]), state: state.clone() };
+                    self.excursions.add(self.alarm, &before, &verdict);
+                    self.excursions.begin_period();
+                }
+                if time > self.time[0] {
+                    self.add(
+                        &Step { from: from.max(self.time[0]), to: time, state },
+                        verdict,
+                        other.as_ref(),
+                    );
+                }
             }
             held = states.and_then(|states| {
                 Some((
@@ -178,9 +201,8 @@ impl<'a> Tally<'a> {
         archive.replay(source, points, take).map(drop)
     }
 
-    fn add(&mut self, step: &Step, other: Option<&Value>) {
-        let (value, unit) = &step.state;
-        let verdict = self.alarm.verdict((value, unit.as_deref()), other);
+    fn add(&mut self, step: &Step, verdict: Verdict, other: Option<&Value>) {
+        let unit = &step.state.1;
         self.excursions.add(self.alarm, step, &verdict);
         if let Verdict::Unknown(_) = verdict {
             return;
@@ -203,13 +225,14 @@ impl<'a> Tally<'a> {
         };
         let (chart, whole) = self.chart.get_or_insert_with(blank);
         if whole.unit != *unit {
+            self.has_other_unit = true;
             return;
         }
-        chart.add(step);
         if self.alarm.is_lifted_by(other) {
             self.is_excused_at_times = true;
             chart.mark_excused([step.from, step.to]);
         } else {
+            chart.add(step);
             whole.add(step, step.to - step.from);
             self.buckets.add(step);
         }
@@ -249,38 +272,48 @@ impl<'a> Tally<'a> {
             format!(", unless {point} is {}", words.join(" or ")).replace('_', " ")
         }));
         terms.extend(is_partial.then(|| format!(". In force from {}", period(self.time))));
+        let unit = self.chart.as_ref().and_then(|(_, whole)| whole.unit.as_deref());
+        terms.extend(self.has_other_unit.then(|| {
+            format!(". The device's unit was changed: the plot and the figures have only the values in {}", unit.unwrap_or("the first"))
+        }));
         terms + "."
     }
 
     fn section(mut self, device: String, is_partial: bool) -> Result<Section> {
         let (days, terms, alarm) = (self.days(), self.terms(is_partial), self.alarm);
-        let (all, judged) =
+        let (mut all, judged) =
             (self.excursions.all, self.days.values().map(|[judged, _]| judged).sum());
+        all.retain(|one| one.length > 0);
         let (alarms, brief): (Vec<&Excursion>, Vec<&Excursion>) =
             all.iter().partition(|one| one.is_alarm);
         let total = |some: &[&Excursion]| length(some.iter().map(|one| one.length).sum());
+        let tally = |some: &[&Excursion], [one, many]: [&str; 2]| {
+            format!("{}, {} in all", counted(some.len(), one, many), total(some))
+        };
+        let [long, short] = [
+            tally(&alarms, ["alarm", "alarms"]),
+            tally(&brief, ["brief excursion", "brief excursions"]),
+        ];
         let result = match (alarms.len(), brief.len()) {
             _ if judged == 0 => "No value could be compared with the limit".into(),
             (0, 0) => "Within the limit".into(),
-            (0, count) => format!(
-                "No alarm; {}, {} in all",
-                counted(count, "brief excursion", "brief excursions"),
-                total(&brief)
-            ),
-            (count, _) => {
-                format!("{}, {} in all", counted(count, "alarm", "alarms"), total(&alarms))
-            }
+            (0, _) => format!("No alarm; {short}"),
+            (_, 0) => long,
+            _ => format!("{long}; {short}"),
         };
-        let unit = self.chart.as_ref().and_then(|(_, whole)| whole.unit.clone());
         let row = |one: &Excursion| ExcursionRow {
-            from: local(one.time[0], "%a %Y-%m-%d %H:%M"),
-            to: if one.has_ended {
+            from: if one.time[0] < self.time[0] {
+                "before this period".into()
+            } else {
+                local(one.time[0], "%a %Y-%m-%d %H:%M")
+            },
+            to: if one.ending == Ending::Seen {
                 local(one.time[1], "%a %Y-%m-%d %H:%M")
             } else {
                 "not seen to end".into()
             },
             length: length(one.length),
-            worst: one.worst.1.with_unit(unit.as_deref()).replace('_', " "),
+            worst: one.worst.1.0.with_unit(one.worst.1.1.as_deref()).replace('_', " "),
             is_alarm: one.is_alarm,
         };
         let listed = all

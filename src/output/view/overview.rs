@@ -75,8 +75,12 @@ pub fn main_readings(
         );
     }
     let words = |reading: &&Reading| {
-        let value =
-            if reading.value.problem().is_some() { "unknown".into() } else { reading.with_unit() };
+        let value = if reading.value.problem().is_some() {
+            "unknown".into()
+        } else {
+            reading.with_unit()
+                + if profile[reading.point].unchecked.is_some() { " (unchecked)" } else { "" }
+        };
         format!("{} {value}", profile[reading.point].name)
     };
     crate::text::list(shown.iter().map(words))

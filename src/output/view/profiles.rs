@@ -195,6 +195,7 @@ fn show_json(profile: &Profile) -> serde_json::Value {
             "name": point.name, "aliases": point.aliases, "address": address, "number": profile.number_of(point.span), "access": point.access.name(),
             "table": table, "type": point.codec.storage.data_type.name(), "group": point.group,
             "setting": point.setting, "unit": unit, "description": point.description, "allowed": values(profile, id),
+            "unchecked": point.unchecked,
         });
         if let Form::Choice(list) | Form::Flags(list) = &point.codec.form {
             let key = if let Form::Choice(_) = point.codec.form { "choices" } else { "flags" };

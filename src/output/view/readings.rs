@@ -73,7 +73,14 @@ pub fn in_full(point: &Point, reading: &Reading) -> String {
         (Raw::Int(number), Some(meanings)) => Some(meanings.get(*number)?.message()),
         _ => point.word(raw),
     });
-    reading.with_unit() + &remark.map(|remark| format!(" ({remark})")).unwrap_or_default()
+    reading.with_unit()
+        + &remark.map(|remark| format!(" ({remark})")).unwrap_or_default()
+        + &doubt(point)
+}
+
+/// What stands after the value of a point whose type or scale is only assumed.
+pub fn doubt(point: &Point) -> String {
+    point.unchecked.as_ref().map(|why| format!(" (unchecked: {why})")).unwrap_or_default()
 }
 
 /// The value for a narrow column. Flags show as their word, and are spelled out elsewhere.
@@ -134,8 +141,17 @@ fn render(profile: &Profile, section: &Section, style: Style) -> String {
             })
         };
         grid.push(
-            std::iter::once((Tone::Plain, format!("{family}{}", unit_of(row))))
-                .chain(row.iter().map(cell)),
+            std::iter::once((
+                Tone::Plain,
+                format!(
+                    "{family}{}{}",
+                    unit_of(row),
+                    String::from_iter(
+                        row.iter().flatten().take(1).map(|first| doubt(&profile[first.point]))
+                    )
+                ),
+            ))
+            .chain(row.iter().map(cell)),
         );
     }
     text += &grid.render(style);

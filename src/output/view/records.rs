@@ -145,6 +145,11 @@ impl RecordWriter {
                 format!("({})", reading.value)
             } else {
                 reading.with_unit()
+                    + if record.profile[reading.point].unchecked.is_some() {
+                        " (unchecked)"
+                    } else {
+                        ""
+                    }
             };
             // No-break spaces keep a value in one piece while the line is wrapped.
             format!("{}={}", record.profile[reading.point].name, value.replace(", ", ","))

@@ -4,10 +4,10 @@ use serde_json::json;
 
 use super::raw::View;
 use super::records::{bare, local_time};
-use crate::device::Record;
+use crate::device::{RawData, Record};
 use crate::error::{Error, ErrorKind};
 use crate::output::format::influx::quoted;
-use crate::output::format::json::{self, Pairs};
+use crate::output::format::json::{self, Json, Pairs};
 use crate::output::format::rows::{Field, Rows};
 use crate::output::format::table::Table;
 use crate::output::{Document, Format, Stream, Style, Tone};
@@ -29,12 +29,12 @@ impl RegisterWriter {
     }
 
     /// `data` is empty if the record has failed.
-    pub fn render(&mut self, record: &Record, data: &[u8]) -> String {
+    pub fn render(&mut self, record: &Record, data: &RawData) -> String {
         if self.format == Format::Influx {
             return self.influx(record, data);
         }
         if self.format == Format::Value {
-            let values = self.view.cells(data).map(|(_, value, _)| bare(&value));
+            let values = self.cells(data).map(|(_, value, _)| bare(&value));
             return if self.missing(data).is_some() { String::new() } else { values.collect() };
         }
         let mut stream = self.stream;
@@ -45,9 +45,29 @@ impl RegisterWriter {
         text
     }
 
+    /// A value in a part that was refused is missing, and has no bytes.
+    fn cells<'a>(
+        &'a self,
+        data: &'a RawData,
+    ) -> impl Iterator<Item = (u32, Value, &'a [u8])> + Clone {
+        self.view.cells(&data.bytes).map(|(number, value, bytes)| {
+            let first = number - self.view.numbering;
+            let last = first + (bytes.len() / self.view.span.table().cell_size()) as u32 - 1;
+            let is_refused = data
+                .refused
+                .iter()
+                .any(|(part, _)| u32::from(part.start()) <= last && first <= part.last().into());
+            if is_refused {
+                (number, Value::Missing("refused by the device".into()), &[][..])
+            } else {
+                (number, value, bytes)
+            }
+        })
+    }
+
     /// Why bare values cannot be printed, if one is missing.
-    pub fn missing(&self, data: &[u8]) -> Option<Error> {
-        let mut cells = self.view.cells(data).filter(|_| self.format == Format::Value);
+    pub fn missing(&self, data: &RawData) -> Option<Error> {
+        let mut cells = self.cells(data).filter(|_| self.format == Format::Value);
         cells.find_map(|(number, value, _)| {
             Some(Error::new(
                 ErrorKind::Exception,
@@ -56,14 +76,15 @@ impl RegisterWriter {
         })
     }
 
-    fn object(&self, record: &Record, data: &[u8]) -> serde_json::Value {
-        let (view, span) = (&self.view, self.view.span);
+    fn object(&self, record: &Record, data: &RawData) -> serde_json::Value {
+        let span = self.view.span;
+        let values = Vec::from_iter(self.cells(data).map(|(_, value, _)| json!(Json(&value))));
         let errors = Pairs(
-            view.cells(data)
+            self.cells(data)
                 .filter_map(|(number, value, _)| Some((number, value.problem()?.to_owned()))),
         );
         let mut object = json!({
-            "values": view.json(data), "table": span.table().name(), "start": span.start(), "errors": errors,
+            "values": values, "table": span.table().name(), "start": span.start(), "errors": errors,
             "address": record.address, "time": json::time(record.time),
         });
         record
@@ -75,14 +96,14 @@ impl RegisterWriter {
         object
     }
 
-    fn listing(&self, data: &[u8]) -> (String, Rows) {
+    fn listing(&self, data: &RawData) -> (String, Rows) {
         let view = &self.view;
         let is_bit = matches!(view.codec.form, Form::Switch);
         let mut table =
             Table::with_header(["address", "hex", "value", if is_bit { "" } else { "bytes" }])
                 .align_right([0, 2]);
         let mut csv = Rows::new(["address", "value"]);
-        for (number, value, bytes) in view.cells(data) {
+        for (number, value, bytes) in self.cells(data) {
             let (wire, bytes) = (
                 format!("0x{:04X}", number - view.numbering),
                 if is_bit { String::new() } else { hex::spaced(bytes) },
@@ -98,13 +119,13 @@ impl RegisterWriter {
         (table.render(self.style), csv)
     }
 
-    fn log(&self, record: &Record, data: &[u8]) -> (String, Rows) {
+    fn log(&self, record: &Record, data: &RawData) -> (String, Rows) {
         let mut csv = Rows::new(["time", "address", "register", "value", "error"]);
         let leading = || {
             [Field::trusted(json::time(record.time)), Field::trusted(record.address)].into_iter()
         };
         let mut pairs = Vec::new();
-        for (number, value, _) in self.view.cells(data) {
+        for (number, value, _) in self.cells(data) {
             csv.push(leading().chain([
                 Field::trusted(number),
                 (&value).into(),
@@ -131,7 +152,7 @@ impl RegisterWriter {
         )
     }
 
-    fn influx(&self, record: &Record, data: &[u8]) -> String {
+    fn influx(&self, record: &Record, data: &RawData) -> String {
         let field = |(number, value, _): (u32, Value, _)| match value {
             Value::Missing(reason) => format!("{number}.error={}", quoted(&reason)),
             Value::Switch(on) => format!("{number}={on}"),
@@ -143,7 +164,7 @@ impl RegisterWriter {
             .as_ref()
             .err()
             .map(|error| format!("error={}", quoted(&error.to_string())));
-        let fields: Vec<String> = self.view.cells(data).map(field).chain(failure).collect();
+        let fields: Vec<String> = self.cells(data).map(field).chain(failure).collect();
         format!(
             "raw,address={},table={} {} {}\n",
             record.address,

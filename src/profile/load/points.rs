@@ -132,6 +132,7 @@ impl<'a> Loader<'a> {
             summary_extra: written.summary_extra,
             secret: written.secret,
             counter: written.counter,
+            unchecked: written.unchecked.clone(),
             // It waits for the demo value of its scale.
             demo: if written.exponent_from.is_some() || written.decimals_from.is_some() {
                 Vec::new()

@@ -22,6 +22,7 @@ use crate::profile::{Profile, layouts_of};
 use crate::text::hex;
 use crate::transport::{Access, PortName};
 use place::Place;
+pub use place::TableName;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

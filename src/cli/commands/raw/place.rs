@@ -8,7 +8,7 @@ use crate::profile::{ByteOrder, Codec, DataType, Form, Raw, Storage};
 use crate::text;
 
 text::keywords! {
-    enum TableName { Holding = "holding", Input = "input", Coil = "coil" | "coils", Discrete = "discrete" }
+    pub enum TableName { Holding = "holding", Input = "input", Coil = "coil" | "coils", Discrete = "discrete" }
 }
 
 text::keywords! {
@@ -17,6 +17,7 @@ text::keywords! {
         U32 = "u32" | "uint32", I32 = "i32" | "int32", U64 = "u64" | "uint64", I64 = "i64" | "int64",
         Bcd16 = "bcd16", Bcd32 = "bcd32", Sm16 = "sm16", F16 = "f16" | "float16",
         F32 = "f32" | "float32" | "float", F64 = "f64" | "float64" | "double",
+        Text = "string",
     }
 }
 
@@ -38,14 +39,20 @@ pub struct Place {
     modicon: bool,
 }
 
+impl TableName {
+    pub fn table(self) -> Table {
+        match self {
+            Self::Coil => Table::Coil,
+            Self::Discrete => Table::Discrete,
+            Self::Input => Table::Input,
+            Self::Holding => Table::Holding,
+        }
+    }
+}
+
 impl Place {
     fn table(&self) -> Table {
-        match self.table {
-            TableName::Coil => Table::Coil,
-            TableName::Discrete => Table::Discrete,
-            TableName::Input => Table::Input,
-            TableName::Holding => Table::Holding,
-        }
+        self.table.table()
     }
 
     /// The address that ADDRESS would be as a Modicon number, and what is added to give that back.
@@ -99,7 +106,8 @@ impl Place {
         }
         let named = self.data_type.and_then(|name| name.name().parse().ok());
         let data_type = named.unwrap_or(DataType::filling(table.cell_size()));
-        let size = data_type.size().unwrap_or(2);
+        let (size, count) =
+            data_type.size().map_or((count * table.cell_size(), 1), |size| (size, count));
         if size < table.cell_size() {
             return Err(Error::invalid(format!(
                 "this device's registers hold 32 bits, not {data_type}"
@@ -109,6 +117,8 @@ impl Place {
             Codec::plain(Storage::new(data_type, self.order.unwrap_or(ByteOrder::Abcd), size));
         if table.holds_bits() {
             codec.form = Form::Switch;
+        } else if data_type == DataType::Text {
+            codec.form = Form::Text;
         }
         let span = Span::new(table, start, count * size / table.cell_size());
         let span = span.ok_or_else(|| Error::invalid("these values run past address 65535"))?;
@@ -117,6 +127,10 @@ impl Place {
 
     /// With no --type, a register takes a signed number as well as an unsigned one.
     pub fn encode(&self, values: &[String], quirks: Quirks) -> Result<(View, Vec<u8>)> {
+        if self.data_type == Some(TypeName::Text) {
+            return Err(Error::invalid("--type string is only for raw read")
+                .with_help("write the registers as numbers, such as 0x4142 for AB."));
+        }
         let mut view = self.view(values.len(), quirks)?;
         let mut data = Vec::new();
         let signed = Codec::plain(Storage { data_type: DataType::I16, ..view.codec.storage });

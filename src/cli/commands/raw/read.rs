@@ -4,10 +4,11 @@ use super::place::Place;
 use crate::bus::Patience;
 use crate::cli::console;
 use crate::cli::exit::Exit;
+use crate::cli::fleet::WithoutPort;
 use crate::cli::polling::print_records;
 use crate::cli::resolve::{Destination, Group};
 use crate::cli::session::{Purpose, Session};
-use crate::device::RawRead;
+use crate::device::{RawData, RawRead};
 use crate::error::{Error, Result};
 use crate::output::view::registers::RegisterWriter;
 use crate::poll::Depth;
@@ -18,7 +19,7 @@ use crate::transport::Access;
 pub struct Args {
     #[command(flatten)]
     place: Place,
-    /// How many values, each of one or more registers
+    /// How many values, each of one or more registers; for a string, its registers
     #[arg(default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=65536))]
     count: u32,
     /// The most addresses in one request [default: the protocol's limit]
@@ -59,30 +60,33 @@ pub async fn run(args: Args, mut groups: Vec<Group>, session: &Session) -> Resul
             .await?;
         let data = link
             .on(device, "reading", async |device, bus| {
-                device.read_raw(bus, read, Patience::default()).await
+                device.read_raw_parts(bus, read, Patience::default()).await
             })
             .await;
         let data = data.map_err(|error| args.place.advise(error))?;
         writer.missing(&data).map_or(Ok(()), Err)?;
-        return link
-            .print(&writer.render(&device.record(Ok(Vec::new())), &data))
-            .await
-            .map(|_| Exit::Done);
+        link.print(&writer.render(&device.record(Ok(Vec::new())), &data)).await?;
+        return Exit::unless(
+            data.refused.first().map(|(_, error)| args.place.advise(error.clone())),
+        );
     }
     for job in groups.iter_mut().flat_map(|group| &mut group.jobs) {
         job.interval = args.interval.map_or(job.interval, |period| period.0);
     }
     let buses = groups.into_iter().map(|group| group.into_bus(session)).collect::<Result<_>>()?;
     let count = if is_poll { args.cycles } else { Some(1) };
-    let render = move |record: &mut crate::device::Record, data: &[u8]| {
+    let render = move |record: &mut crate::device::Record, data: &RawData| {
         if let Err(error) = &mut record.readings {
             *error = args.place.advise(error.clone());
         }
+        record.failure = data.refused.first().map(|(_, error)| error.clone());
         if let Some(missing) = writer.missing(data) {
             record.readings = Err(missing);
         }
         writer.render(record, data)
     };
-    let failure = print_records(session, (buses, count, Depth::Registers(read)), render).await?;
+    let failure =
+        print_records(session, (buses, count, Depth::Registers(read)), WithoutPort::Fail, render)
+            .await?;
     Ok(failure.map_or(Exit::Done, Exit::Failed))
 }

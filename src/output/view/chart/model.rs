@@ -208,7 +208,7 @@ impl Chart {
         self.marks
             .iter_mut()
             .zip(&self.columns)
-            .for_each(|(mark, column)| mark.unseen = column.is_none());
+            .for_each(|(mark, column)| mark.unseen = column.is_none() && !mark.excused);
     }
 
     fn blank(device: i64, title: String, unit: Option<Arc<str>>, frame: Frame) -> Self {
