@@ -27,7 +27,18 @@ impl Length {
             Self::Fixed(length) => Some(length),
             Self::CountedAt(at) => pdu.get(at).map(|&count| at + 1 + usize::from(count)),
             Self::Objects => {
-                (0..*pdu.get(6)?).try_fold(7, |at, _| Some(at + 2 + usize::from(*pdu.get(at + 1)?)))
+                // Past the longest frame, no more bytes can help.
+                let after = |at: usize, _| {
+                    if at > super::MAX_FRAME {
+                        Some(at)
+                    } else {
+                        Some(at + 2 + usize::from(*pdu.get(at + 1)?))
+                    }
+                };
+                pdu.get(1).filter(|kind| **kind != 14).map_or_else(
+                    || (0..*pdu.get(6)?).try_fold(7, after),
+                    |_| Some(super::MAX_FRAME),
+                )
             }
             Self::Open => None,
         }

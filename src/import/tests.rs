@@ -192,7 +192,7 @@ fn what_no_column_of_its_own_states_is_unchecked_whatever_the_notes_say() {
         ("Scale\n0,P,0.1", true),
         ("Type,Scale\n0,P,WORD,1", true),
         ("Type,Scale\n0,P,byte,1", true),
-        ("Type,Size,Scale\n0,P,Signed,2,1", true),
+        ("Type,Size,Scale\n0,P,Signed,1,1", true),
         ("Type,Scale\n0,P H,U16,0.1\n1,P L,U16,0.1", true),
     ] {
         let (list, choices) = (format!("Address,Name,{list}"), said(Direction::Multiply));
@@ -575,7 +575,7 @@ proptest! {
         }).collect();
         let list = format!("Address\tName\tType\tScale\tUnit\tLength\tAccess\tBit\tOffset\tTable\n{}\n", body.join("\n"));
         // One plain row is always there, so no list may be refused as a whole.
-        let list = list + "900\tPlain\tu16\t1\t\t\t\t\t\t\n";
+        let list = list + "900\tPlain\tu16\t\t\t\t\t\t\t\n";
         let choices = Choices { writable: true, radix: Some(Radix::Decimal), ..said(Direction::Divide) };
         let result = imported(&list, &choices);
         prop_assert!(result.as_ref().is_ok_and(|result| result.text.contains("name = \"plain\"")), "{:?}\n{list}", result.err());

@@ -168,9 +168,7 @@ impl Shared {
             match events.poll().await? {
                 Event::Incoming(Packet::PubAck(_)) => self.change(Outbox::acknowledge),
                 Event::Incoming(Packet::Publish(birth)) if birth.topic == BIRTH_TOPIC => {
-                    if birth.payload == ONLINE {
-                        self.change(Outbox::repeat_states);
-                    }
+                    (birth.payload == ONLINE).then(|| self.change(Outbox::repeat_states));
                 }
                 Event::Incoming(Packet::Publish(status)) => self.change(|outbox| {
                     let topic = String::from_utf8_lossy(status.topic.as_ref());

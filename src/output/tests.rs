@@ -101,12 +101,16 @@ fn hostile_text_stays_text_in_every_format() {
     let mut meter = device("examples/energy-meter.toml", 1);
     meter.name = "=a b,c\\".into();
     let record = record_of(&meter, &[("model", Raw::text("@\"x\"\n\x1b[2J\u{9b}<b>".into()))]);
+    let bare = view::records::bare(&crate::profile::Value::Text("a\n\x1b[2J".into()));
+    assert!(!bare.contains('\x1b') && bare.lines().count() == 1, "{bare}");
     let metrics = format::prometheus::metrics(std::slice::from_ref(&record));
     assert!(
         metrics.contains("rtuctl_up{device=\"=a b,c\\\\\",") && !metrics.contains('\x1b'),
         "{metrics}"
     );
-    for format in Format::ALL.iter().filter(|format| **format != Format::Prometheus) {
+    for format in
+        Format::ALL.iter().filter(|format| !matches!(format, Format::Prometheus | Format::Value))
+    {
         let text = render(*format, std::slice::from_ref(&record));
         assert!(
             !text.contains(['\x1b', '\u{9b}'])

@@ -182,7 +182,7 @@ async fn the_likely_comes_first_and_what_is_ruled_out_is_known() {
     let covered = scanner.covered();
     assert_eq!(
         (covered[0].0.len(), crate::text::list(&covered[0].1)),
-        (255, "9600 8N1, 19200 8E1".into())
+        (255, "19200 8E1, 9600 8N1".into())
     );
     assert_eq!(covered.iter().map(|(_, lines)| lines.len()).sum::<usize>(), 27);
     assert!(

@@ -107,7 +107,7 @@ async fn master(
     requests.push(frame::seal(Address(247), &[3, 0, 0, 0, 1], frame::CrcOrder::Little));
     for request in requests.iter().cycle() {
         bench.deliver(&mut line, &heard(request), settings, Instant::now() + CHATTER_PAUSE).await?;
-        if let Some((reply, _)) = bench.answer_frame(request, &is_on_line) {
+        if let Some((reply, _)) = bench.answer_frame(request, is_on_line) {
             let at = Instant::now() + CHATTER_PAUSE / 10;
             bench.deliver(&mut line, &heard(&reply), settings, at).await?;
         }

@@ -61,16 +61,6 @@ pub fn shell_word(word: &str) -> Cow<'_, str> {
     shlex::try_quote(word).unwrap_or(Cow::Borrowed(word))
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn escape_sequences_are_spelled_out() {
-        assert_eq!(printable("a\x1b[2J\n°C"), "a\\u{1b}[2J\\n°C");
-    }
-}
-
 /// The first and the last of each run of consecutive numbers.
 pub fn runs(ascending: impl IntoIterator<Item = u16>) -> Vec<[u16; 2]> {
     let mut runs: Vec<[u16; 2]> = Vec::new();
@@ -88,4 +78,14 @@ pub fn ranges(ascending: impl IntoIterator<Item = u16>) -> String {
     list(runs(ascending).into_iter().map(|[first, last]| {
         if first == last { first.to_string() } else { format!("{first}-{last}") }
     }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn escape_sequences_are_spelled_out() {
+        assert_eq!(printable("a\x1b[2J\n°C"), "a\\u{1b}[2J\\n°C");
+    }
 }

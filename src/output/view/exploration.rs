@@ -59,7 +59,7 @@ fn coverage(map: &TableMap) -> String {
         (map.covered(), map.blocks().iter().map(|block| block.values.len()).sum());
     let tried = match &text::runs(covered.iter().copied())[..] {
         [] => return "not tried.".into(),
-        [_] => format!("at addresses {}", text::ranges(covered)),
+        [_] => format!("in {}", text::ranges(covered)),
         _ => format!("among {} likely addresses of the 65536", covered.len()),
     };
     let manner = match map.everywhere {
