@@ -33,6 +33,9 @@ mod error;
 #[cfg(feature = "cli")]
 mod explore;
 mod frame;
+#[cfg(all(any(fuzzing, test), feature = "cli"))]
+#[doc(hidden)]
+pub mod fuzz;
 #[cfg(feature = "cli")]
 mod import;
 #[cfg(feature = "cli")]

@@ -4,10 +4,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::catalog;
 use crate::device::{Device, Overrides};
 use crate::error::Result;
+use crate::frame;
 use crate::profile::Profile;
-use crate::{catalog, frame};
 
 /// A serial line's parity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -100,18 +100,36 @@ impl fmt::Display for ReplyError {
         f.write_str(&match self {
             Self::Silence => "the line stayed silent".into(),
             Self::OnlyEcho => "only our own echo came back".into(),
-            Self::Greeting(bytes) => format!("the converter sent {:?} before it was asked, and nothing since", crate::text::shortened(String::from_utf8_lossy(bytes).trim(), 64)),
+            Self::Greeting(bytes) => format!(
+                "the converter sent {:?} before it was asked, and nothing since",
+                crate::text::shortened(String::from_utf8_lossy(bytes).trim(), 64)
+            ),
             Self::HungUp => "the gateway closed the connection".into(),
             Self::GatewayGaveUp => "the gateway got no answer from the device".into(),
             Self::OtherTraffic => "only frames of other devices came".into(),
             Self::Garbage => "only garbage came back".into(),
-            Self::NeverQuiet => "the line never went quiet: it carries garbage or other traffic".into(),
-            Self::BadHeader(bytes) => format!("what came is no whole Modbus TCP reply: {}", hex::shortened(bytes)),
-            Self::Late => "replies were lost or came too late, so it is unclear which request the next would answer".into(),
+            Self::NeverQuiet => {
+                "the line never went quiet: it carries garbage or other traffic".into()
+            }
+            Self::BadHeader(bytes) => {
+                format!("the reply is not Modbus TCP, or is cut short: {}", hex::shortened(bytes))
+            }
+            Self::Late => {
+                "replies came late or not at all, so one could be mistaken for another".into()
+            }
             Self::BadCrc => "the reply had a bad CRC or was cut short".into(),
-            Self::OtherAddress(misfit) => format!("another address ({}) answered: {}", misfit.sender, hex::shortened(&misfit.bytes)),
-            Self::OtherTransaction(sent, came) => format!("the reply to transaction 0x{sent:04X} came with transaction 0x{came:04X}"),
-            Self::WrongShape(misfit) => format!("the reply has a valid CRC but did not fit the request: {}", hex::shortened(&misfit.bytes)),
+            Self::OtherAddress(misfit) => format!(
+                "another address ({}) answered: {}",
+                misfit.sender,
+                hex::shortened(&misfit.bytes)
+            ),
+            Self::OtherTransaction(sent, came) => {
+                format!("the reply to transaction 0x{sent:04X} came with transaction 0x{came:04X}")
+            }
+            Self::WrongShape(misfit) => format!(
+                "the reply has a valid CRC but did not fit the request: {}",
+                hex::shortened(&misfit.bytes)
+            ),
             Self::OtherMaster => "each reply may have been the one to another master".into(),
         })
     }

@@ -4,6 +4,8 @@
 
 mod driver;
 mod error;
+#[cfg(all(any(fuzzing, test), feature = "cli"))]
+pub mod fuzz;
 mod link;
 mod machine;
 mod master;

@@ -98,7 +98,7 @@ impl Batch<'_> {
                 kind,
                 format!("nothing was written to any device, because of {}", list(failed)),
             )
-            .with_help("mend that, or leave those devices out."))
+            .with_help("fix that, or leave those devices out."))
         })
     }
 

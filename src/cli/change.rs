@@ -31,7 +31,7 @@ impl Consent {
         }
         if !io::stdin().is_terminal() {
             return Err(Error::invalid(
-                "this needs your consent, and there is no terminal to ask on",
+                "this change must be confirmed, and there is no terminal to ask on",
             )
             .with_help("see the changes with --dry-run, then add --yes."));
         }
@@ -118,7 +118,9 @@ impl<'a> Change<'a> {
                 "finishing an interrupted move: the device has gone from address {asked} ({asked_line}) to {found} ({line})"
             ));
         } else if plan.commit == Commit::Owed {
-            console::note("an earlier change may lack its commit write, so one is due now");
+            console::note(
+                "an earlier change was interrupted before the device was told to keep it, so that is done now",
+            );
         }
         plan.warnings.iter().for_each(|warning| console::warn(warning));
     }

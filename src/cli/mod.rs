@@ -7,6 +7,7 @@ mod commands;
 mod console;
 mod exit;
 mod fleet;
+mod help;
 mod link;
 mod listen;
 mod mbpoll;
@@ -26,6 +27,7 @@ mod spool;
 #[cfg(unix)]
 mod suspend;
 mod trace;
+mod unknown_flag;
 
 use std::process::ExitCode;
 

@@ -64,10 +64,10 @@ pub struct Common {
     /// Baud rate; auto finds it and the parity by listening [default: the profile's, or 9600] [env: RTUCTL_BAUD]
     #[arg(short, long, global = true)]
     pub baud: Option<BaudChoice>,
-    /// [default: the profile's, or none] [env: RTUCTL_PARITY]
+    /// The parity bit [default: the profile's, or none] [env: RTUCTL_PARITY]
     #[arg(long, global = true, value_parser = words!(Parity))]
     pub parity: Option<Parity>,
-    /// [default: the profile's, or 1]
+    /// Stop bits; there are always 8 data bits [default: the profile's, or 1]
     #[arg(long, global = true, value_parser = words!(StopBits))]
     pub stop_bits: Option<StopBits>,
     /// How long a reply may take to begin, such as 300ms [default: the profile's, or 1s; at least 3s on tcp://]
@@ -100,7 +100,7 @@ pub struct Common {
     /// One of the profile's own choices, such as units=imperial
     #[arg(long, global = true, value_name = "KEY=VALUE", value_parser = key_value)]
     pub option: Vec<(String, String)>,
-    /// [default: table]
+    /// influx, value and prometheus are for readings only [default: table]
     #[arg(short, long, global = true, value_parser = words!(Format))]
     pub format: Option<Format>,
     /// Print no records, tables or notes. Warnings, errors and the exit code stay

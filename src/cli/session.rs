@@ -98,7 +98,7 @@ impl Session {
         self.profile_if_named()?.ok_or_else(|| {
             let names = list(catalog::listings().into_iter().map(|listing| listing.name));
             Error::invalid("no device is named").with_help(format!(
-                "add -d with one of: {names}; or --site with a site file. `rtuctl scan` finds out what is on the line. For any other device, `rtuctl raw` reads and writes registers, and `rtuctl profiles import` makes a profile from a register list."
+                "add -d with one of: {names}; or --site with a site file. `rtuctl scan` finds out what is on the line. For any other device, `rtuctl explore` maps it, `rtuctl raw` reads and writes registers, and `rtuctl profiles import` makes a profile from a register list."
             ))
         })
     }

@@ -2,8 +2,9 @@
 
 use clap::{ArgMatches, CommandFactory};
 
-use super::commands::{Cli, parser};
-use super::mbpoll;
+use super::commands::Cli;
+use super::help::{parser, trimmed};
+use super::{mbpoll, unknown_flag};
 use crate::error::Result;
 
 /// It exits for `--help`, and for a mistake of which it knows no more than the parser does.
@@ -11,7 +12,7 @@ pub fn parse_arguments() -> Result<ArgMatches> {
     let error = match parser().try_get_matches() {
         Ok(matches) => return Ok(matches),
         Err(error) if error.use_stderr() => error,
-        Err(help) => help.exit(),
+        Err(help) => trimmed(parser()).try_get_matches().err().unwrap_or(help).exit(),
     };
     let words: Vec<String> =
         std::env::args_os().map(|word| word.to_string_lossy().into_owned()).collect();
@@ -22,7 +23,8 @@ pub fn parse_arguments() -> Result<ArgMatches> {
     }
     let words = words.get(1..).unwrap_or_default();
     let names_a_command = words.iter().any(|word| Cli::command().find_subcommand(word).is_some());
-    Err(mbpoll::pointer(words).filter(|_| !names_a_command).unwrap_or_else(|| error.exit()))
+    let advice = mbpoll::pointer(words).filter(|_| !names_a_command);
+    Err(advice.or_else(|| unknown_flag::explain(&error, words)).unwrap_or_else(|| error.exit()))
 }
 
 /// The parser takes `-18,5` and `-18°C` for flags, so each is joined to the point before it.

@@ -129,13 +129,13 @@ fn remedy(
     let scan = format!("`rtuctl scan{} -p {port}`", device.unwrap_or_default());
     let step = match (reply_error, bus.port()) {
         (ReplyError::Silence, PortName::ModbusTcp(at)) => {
-            return format!("the server took the connection and sent nothing. Check the unit's address, raise --timeout, or if it is a transparent converter use rtu-tcp://{at}.");
+            return format!("the server took the connection and sent nothing. Check the device's address, raise --timeout, or if it is a transparent converter use rtu-tcp://{at}.");
         }
         (ReplyError::Silence, PortName::RtuOverTcp(at)) => {
             format!("Check the converter's line settings and wiring, or run {scan}. If it speaks Modbus TCP, use tcp://{at}.")
         }
         (ReplyError::Silence | ReplyError::OnlyEcho, _) => format!("Check power and swap A and B, or run {scan}."),
-        (ReplyError::HungUp | ReplyError::Greeting(_), _) => "Check that it takes another client.".into(),
+        (ReplyError::HungUp | ReplyError::Greeting(_), _) => "Check that the gateway accepts another connection.".into(),
         (ReplyError::GatewayGaveUp, _) => format!("Check the gateway's line settings and wiring, or run {scan}."),
         (ReplyError::OtherTraffic, _) => format!("The wiring is right. Check the address, or run {scan}."),
         (ReplyError::Garbage, _) if bus.heard_at(target).is_some() => "It has answered before, so check termination and shielding.".into(),
@@ -193,7 +193,7 @@ fn refusal(who: &str, exception: Exception, request: &Request, profile: Option<&
         ),
         (Exception::FUNCTION, None) => Some(other_function(request.shape().function())),
         (Exception::ADDRESS, None) => Some(
-            "ADDRESS is the one on the wire, which is often one less than a manual's register number.",
+            "ADDRESS is the one on the wire, which is often one less than a manual's register number. `rtuctl explore` finds the addresses that the device has.",
         ),
         (Exception::VALUE, _) => {
             Some("check the value, or the count, against the device's manual.")

@@ -188,7 +188,7 @@ impl Device {
             let (pointer, slots) = (self.reading(pointer).value, history.slots.len());
             Error::new(
                 ErrorKind::Other,
-                format!("the history pointer is {pointer}, which is none of the {slots} slots"),
+                format!("the history pointer is {pointer}, but the history has only {slots} slots"),
             )
             .with_help(
                 "the order of the records is unknown; `rtuctl status` still shows active faults.",

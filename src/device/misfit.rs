@@ -23,7 +23,7 @@ pub fn advice(misfit: &UnexpectedReply, target: &Target) -> String {
         (request.shape().function(), pdu.first().map_or(0, |code| code & !EXCEPTION_BIT));
     let what = match fitting_quirks(request, pdu) {
         _ if asked != came => {
-            format!("It is of function {came}, not {asked}: the device may be of another kind.")
+            format!("The reply has function {came}, not {asked}: it may be another kind of device.")
         }
         Some(quirks) => {
             let changed = [

@@ -15,11 +15,11 @@ pub struct RawRead {
     pub limit: Option<u16>,
 }
 
-/// What a raw read got. A refused part has zeros in `bytes`.
+/// What a raw read got. A part that was refused or not answered has zeros in `bytes`.
 #[derive(Debug, Clone, Default)]
 pub struct RawData {
     pub bytes: Vec<u8>,
-    pub refused: Vec<(Span, Error)>,
+    pub missing: Vec<(Span, Error)>,
 }
 
 impl RawRead {
@@ -50,8 +50,8 @@ impl Device {
         read: RawRead,
         patience: Patience<'_>,
     ) -> Result<Vec<u8>> {
-        let RawData { bytes, refused } = self.read_raw_parts(bus, read, patience).await?;
-        refused.into_iter().next().map_or(Ok(bytes), |(_, error)| Err(error))
+        let RawData { bytes, missing } = self.read_raw_parts(bus, read, patience).await?;
+        missing.into_iter().next().map_or(Ok(bytes), |(_, error)| Err(error))
     }
 
     /// Reads in smaller pieces if the device refuses the count. It is an error if every piece is refused.
@@ -81,7 +81,16 @@ impl Device {
                 // A function that the device lacks, it lacks at every address.
                 Err(refusal @ BusError::Refused(code, _)) if code != Exception::FUNCTION => {
                     data.bytes.extend(vec![0; piece.data_len()]);
-                    data.refused.push((piece, self.explain(bus, refusal)));
+                    data.missing.push((piece, self.explain(bus, refusal)));
+                }
+                // A poll that hurries makes its own retries, of the whole read.
+                Err(silence @ BusError::NoReply { .. })
+                    if !data.bytes.is_empty() && !patience.hurried =>
+                {
+                    let rest = Span::single(span.table(), span.last()).reaching(piece);
+                    data.bytes.extend(vec![0; rest.data_len()]);
+                    data.missing.push((rest, self.explain(bus, silence)));
+                    break;
                 }
                 Err(error) => return Err(self.explain(bus, error)),
             }
@@ -91,8 +100,8 @@ impl Device {
                 self.take_care();
             }
         }
-        if data.refused.iter().map(|(piece, _)| piece.count()).sum::<usize>() == span.count() {
-            return Err(data.refused.swap_remove(0).1);
+        if data.missing.iter().map(|(piece, _)| piece.count()).sum::<usize>() == span.count() {
+            return Err(data.missing.swap_remove(0).1);
         }
         Ok(data)
     }

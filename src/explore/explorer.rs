@@ -17,6 +17,10 @@ const UNLIKELY: [u16; 3] = [0x6E46, 0xB3C4, 0xD7A2];
 /// The wait for a reply that is unlikely: before the device's pace is known, and the least after that.
 const FIRST_WAIT: Duration = Duration::from_millis(150);
 const SHORTEST_WAIT: Duration = Duration::from_millis(60);
+/// About how many of those first waits pass while a device takes the usual timeout.
+const TRIES_IN_A_TIMEOUT: usize = 7;
+/// For any reply at all. Behind a gateway, each try can take seconds.
+const LONGEST_SEARCH: Duration = Duration::from_secs(20);
 /// After this many reads in a row that got no reply, the device must show that it is still there.
 const CHECK_AFTER: u32 = 32;
 /// Beside a poll that never rests, it would otherwise get one read a turn.
@@ -78,8 +82,8 @@ impl Explorer {
         self.device.target.crc = bus.crc(&self.device.target);
         self.identity = device::ask_identity(bus, &self.device.target).await?;
         for index in 0..self.maps.len() {
-            if let Some(everywhere) = self.try_unlikely(bus, self.maps[index].table).await? {
-                self.maps[index].note_everywhere(everywhere);
+            if !self.is_ranged {
+                self.try_unlikely(bus, index).await?;
             }
             while let Some(span) = self.maps[index].next_read() {
                 tell(span, self.maps.iter().map(TableMap::addresses_left).sum());
@@ -91,6 +95,9 @@ impl Explorer {
                     bus.let_others_in();
                     self.turn_began = Instant::now();
                 }
+            }
+            if self.maps[index].looks_filled() {
+                self.try_unlikely(bus, index).await?;
             }
         }
         if self.ignored_in_a_row > 0 { self.check_life(bus).await } else { Ok(()) }
@@ -112,13 +119,27 @@ impl Explorer {
             likeliest().collect()
         };
         let tables = Vec::from_iter(self.maps.iter().map(|map| map.table).take(2));
-        for span in places
-            .into_iter()
-            .flat_map(|address| tables.iter().map(move |&table| Span::single(table, address)))
-        {
-            if self.gets_reply(bus, span).await? {
-                (self.sign_of_life, self.ignores_bad_addresses) = (span, true);
-                return self.check_life(bus).await;
+        let spans = Vec::from_iter(
+            places
+                .into_iter()
+                .flat_map(|address| tables.iter().map(move |&table| Span::single(table, address))),
+        );
+        let gives_up_at = Instant::now() + LONGEST_SEARCH;
+        for last in (0..spans.len()).take_while(|_| Instant::now() < gives_up_at) {
+            if !self.gets_reply(bus, spans[last]).await? {
+                continue;
+            }
+            // A slow device's reply comes during a later try.
+            for &span in spans[..=last].iter().rev().take(TRIES_IN_A_TIMEOUT) {
+                let once =
+                    Target { retries: 0, harmless: vec![span], ..self.device.target.clone() };
+                if let Ok(_) | Err(BusError::Refused(..)) =
+                    bus.read(&once, span, Patience::default()).await
+                {
+                    (self.sign_of_life, self.ignores_bad_addresses) = (span, true);
+                    self.device.target.harmless = vec![span];
+                    return Ok(());
+                }
             }
         }
         Err(self.device.explain(bus, silence))
@@ -173,21 +194,19 @@ impl Explorer {
         }
     }
 
-    async fn try_unlikely(&mut self, bus: &mut Bus, table: Table) -> Result<Option<Everywhere>> {
-        if self.is_ranged {
-            return Ok(None);
-        }
-        let mut values = Vec::new();
+    async fn try_unlikely(&mut self, bus: &mut Bus, index: usize) -> Result<()> {
+        let (table, mut values) = (self.maps[index].table, Vec::new());
         for span in UNLIKELY.into_iter().filter_map(|address| Span::new(table, address, 2)) {
-            let Ok(more) = self.read(bus, span).await? else { return Ok(None) };
+            let Ok(more) = self.read(bus, span).await? else { return Ok(()) };
             values.extend(more);
         }
         values.dedup();
-        Ok(Some(if let [filler] = values[..] {
+        self.maps[index].note_everywhere(if let [filler] = values[..] {
             Everywhere::Filler(filler)
         } else {
             Everywhere::Anything
-        }))
+        });
+        Ok(())
     }
 }
 

@@ -43,6 +43,11 @@ pub struct TableMap {
     pub reads: Vec<Span>,
     values: BTreeMap<u16, u16>,
     ruled_out: BTreeSet<u16>,
+    /// Those of them that got no reply, or an exception such as "busy", and have been asked only once.
+    doubtful: BTreeSet<u16>,
+    asked_again: BTreeSet<u16>,
+    /// Those that were refused with an exception that does not deny them.
+    pub unavailable: BTreeSet<u16>,
     wanted: BTreeSet<u16>,
     /// The user's, which replaces both the likely places and the growing.
     range: Option<RangeInclusive<u16>>,
@@ -69,6 +74,9 @@ impl TableMap {
             reads: Vec::new(),
             values: BTreeMap::new(),
             ruled_out: BTreeSet::new(),
+            doubtful: BTreeSet::new(),
+            asked_again: BTreeSet::new(),
+            unavailable: BTreeSet::new(),
             wanted: range
                 .clone()
                 .map_or_else(|| likeliest().chain(round).collect(), BTreeSet::from_iter),
@@ -86,12 +94,36 @@ impl TableMap {
     pub fn note_everywhere(&mut self, everywhere: Everywhere) {
         self.everywhere = Some(everywhere);
         // A block may begin with a few registers that hold the filler.
-        if let Everywhere::Filler(_) = everywhere {
+        if let (Everywhere::Filler(_), None) = (everywhere, &self.range) {
             likeliest().for_each(|address| self.wanted.extend(address..address + REACH));
         }
     }
 
-    pub fn next_read(&self) -> Option<Span> {
+    /// Whether a whole range was answered, mostly with one value.
+    pub fn looks_filled(&self) -> bool {
+        let mut values = Vec::from_iter(self.values.values());
+        values.sort_unstable();
+        let commonest =
+            values.chunk_by(|one, other| one == other).map(<[_]>::len).max().unwrap_or(0);
+        self.range.is_some()
+            && self.ruled_out.is_empty()
+            && commonest > (values.len() / 2).max(2 * usize::from(REACH))
+    }
+
+    pub fn next_read(&mut self) -> Option<Span> {
+        // One lost reply or one busy moment must not leave a hole in a block.
+        if self.wanted.is_empty() {
+            let is_beside_find = |address: &&u16| {
+                self.values
+                    .range(address.saturating_sub(1)..=address.saturating_add(1))
+                    .next()
+                    .is_some()
+            };
+            let again = *self.doubtful.iter().find(is_beside_find)?;
+            self.doubtful.remove(&again);
+            self.asked_again.insert(again);
+            self.wanted.insert(again);
+        }
         let start = *self.wanted.first()?;
         let in_a_row =
             self.wanted.iter().zip(start..=u16::MAX).take_while(|(wanted, next)| *wanted == next);
@@ -102,7 +134,9 @@ impl TableMap {
     pub fn note_answer(&mut self, span: Span, values: &[u16]) {
         for (address, &value) in (span.start()..=span.last()).zip(values) {
             self.values.insert(address, value);
-            self.wanted.remove(&address);
+            for set in [&mut self.wanted, &mut self.doubtful, &mut self.unavailable] {
+                set.remove(&address);
+            }
         }
         for address in span.start()..=span.last() {
             if self.range.is_none()
@@ -141,6 +175,13 @@ impl TableMap {
         } else {
             self.wanted.remove(&start);
             self.ruled_out.insert(start);
+            let is_denied = matches!(
+                exception,
+                Some(Exception::FUNCTION | Exception::ADDRESS | Exception::VALUE)
+            );
+            self.doubtful
+                .extend((!is_denied && !self.asked_again.contains(&start)).then_some(start));
+            self.unavailable.extend((!is_denied && exception.is_some()).then_some(start));
             (self.size, self.is_trying_pair) = (1, false);
         }
     }

@@ -99,6 +99,31 @@ async fn a_range_is_tried_whole_and_never_left() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn zeros_that_fill_a_range_are_no_registers() {
+    let held = BTreeMap::from([(70, 1), (72, 2)]);
+    let (line, mut explorer) =
+        (line(&Arc::new(Mutex::new(held)), Manner::GivesZero, 125), explorer(Some(0..=300)));
+    explorer.run(&mut line.bus(), |_, _| {}).await.unwrap();
+    assert_eq!(found(&explorer), BTreeMap::from([(70, 1), (71, 0), (72, 2)]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_busy_moment_leaves_no_hole() {
+    let held = BTreeMap::from_iter((0..8).map(|address| (address, 5)));
+    let registers = Arc::new(Mutex::new(held.clone()));
+    let (line, mut explorer) = (line(&registers, Manner::Refuses(6), 125), explorer(Some(0..=9)));
+    registers.lock().unwrap().retain(|address, _| !(2..6).contains(address));
+    let recover = |span: crate::frame::Span, _| {
+        if span.start() == 9 {
+            registers.lock().unwrap().clone_from(&held);
+        }
+    };
+    explorer.run(&mut line.bus(), recover).await.unwrap();
+    assert_eq!(found(&explorer), held);
+    assert!(explorer.maps[0].unavailable.iter().eq(&[8, 9]));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_device_that_dies_is_not_taken_for_one_that_ignores() {
     let registers = Arc::new(Mutex::new(BTreeMap::from([(0, 1), (1000, 2)])));
     let (line, mut explorer) = (line(&registers, Manner::Ignores, 125), explorer(None));

@@ -53,6 +53,11 @@ pub fn import(path: &Path, name: &str, choices: &Choices) -> Result<Imported> {
     finish(listing.map_err(|error| error.within(path.display()))?, &origin, name, choices)
 }
 
+#[cfg(any(fuzzing, test))]
+pub fn import_text(text: &str, choices: &Choices) -> Result<Imported> {
+    finish(read_text(text, "list", choices)?, "list", "test", choices)
+}
+
 fn read_text(text: &str, file_name: &str, choices: &Choices) -> Result<Listing> {
     if home_assistant::is_its(text, file_name) {
         return home_assistant::read(&*yaml::parse(text)?);

@@ -2,13 +2,9 @@ use std::io::{Cursor, Write};
 
 use proptest::prelude::*;
 
-use super::*;
+use super::{import_text as imported, *};
 use crate::profile::{ByteOrder, Options, Snapshot};
 use crate::testing::{hex, seeded};
-
-fn imported(text: &str, choices: &Choices) -> Result<Imported> {
-    finish(read_text(text, "list", choices)?, "list", "test", choices)
-}
 
 fn said(scale: Direction) -> Choices {
     Choices {
@@ -190,6 +186,12 @@ fn what_no_column_of_its_own_states_is_unchecked_whatever_the_notes_say() {
         ("Type,Unit\n0,P,S16,0.5 K", true),
         ("Type,Pas\n0,P,S16,0.1", true),
         ("Scale\n0,P,0.1", true),
+        ("Type,Values\n0,P,U16,0=off; 1=on", false),
+        ("Type,Unit,Values\n0,P,S16,Hz,0=stop; 5000=full", true),
+        ("Type,Scale,Unit,Note\n0,P,U16,0,1,V", true),
+        ("Type,Unit\n0,P,float32,0.1 K", true),
+        ("Type,Scale,Unit\n0,P,U16,1,0.1V", true),
+        ("Type,Scale,Unit\n0,P_High,U16,0.1,kWh", true),
         ("Type,Scale\n0,P,WORD,1", true),
         ("Type,Scale\n0,P,byte,1", true),
         ("Type,Size,Scale\n0,P,Signed,1,1", true),
@@ -239,6 +241,22 @@ fn no_row_vanishes_through_the_form_of_the_file() {
         let result = imported(list, &said(Direction::Divide)).unwrap();
         assert_eq!((result.points, result.left_out.len()), (points, left_out), "{list}");
     }
+}
+
+#[test]
+fn type_codes_are_found_beside_a_column_of_tables() {
+    let choices = Choices { types: vec![("2".into(), "i16".into())], ..said(Direction::Divide) };
+    let list = "Address;Name;Register type;Size of variable\n0;P;input;2\n1;B;input;4\n2;C;input;5";
+    assert_eq!(shown(&imported(list, &choices).unwrap(), "FFFF"), ["p input 0 -1"]);
+}
+
+#[test]
+fn a_markdown_heading_names_the_table_of_its_own_section() {
+    let list = "## Coils\n### Pumps\n|Address|Name|\n|0|A|\n## Alarms\n|Address|Name|\n|9|B|";
+    assert_eq!(
+        shown(&imported(list, &said(Direction::Divide)).unwrap(), "0001"),
+        ["a coil 0 on", "b holding 9 1"]
+    );
 }
 
 #[test]

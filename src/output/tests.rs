@@ -209,3 +209,17 @@ async fn the_screen_marks_stale_values_and_draws_at_any_size() {
         assert_eq!(drawn(&mut screen, width, height).contains("STALE"), width == 300);
     }
 }
+
+#[test]
+fn text_stays_text_in_toml_xml_and_a_spreadsheet_that_splits_at_semicolons() {
+    let quoted = crate::text::toml_string("a\u{9b}2J\u{7f}");
+    assert_eq!(quoted, r#""a\u009B2J\u007F""#);
+    let svg =
+        format::template::fill("<text>{{ t }}</text>", &serde_json::json!({ "t": "a\u{ffff}" }))
+            .unwrap();
+    assert!(svg.is_ascii(), "{svg}");
+    assert_eq!(
+        format::rows::Rows::single([("a", "x;=1+1; @y;z".into())]).body(),
+        "x;'=1+1;' @y;z\n"
+    );
+}

@@ -120,7 +120,7 @@ impl Survey {
         {
             self.warned_at = Some(seen.read_at);
             tracing::warn!(
-                "{}: some of its faults cannot be seen for now. {}",
+                "{}: some faults cannot be read just now. {}",
                 device.name,
                 blind.message
             );

@@ -189,7 +189,7 @@ impl Profile {
                     .find(|(name, _)| !options.contains_key(name))
             })?;
         let usage = self.option(&unset.0).ok()?.usage();
-        Some(format!("Add {usage} for units that the bus does not reveal."))
+        Some(format!("Add {usage} to show the units, which the device does not report."))
     }
 }
 

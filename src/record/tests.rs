@@ -331,10 +331,11 @@ fn undated_log_records_that_two_looks_found_keep_the_time_of_each() {
         bench.look(Some([0, 0, 0]));
     }
     let timeline = crate::output::view::timeline::Timeline::of(&bench.archive()).unwrap();
-    let found = timeline.rows.iter().filter_map(|row| row.extent.split_once(" in its own log"));
+    let found =
+        timeline.rows.iter().filter_map(|row| row.extent.split_once(" in the device's own log"));
     let mut counts = Vec::from_iter(found.map(|(count, _)| count));
     counts.sort();
-    assert_eq!(counts, ["found", "found 2 times"]);
+    assert_eq!(counts, ["1", "2"]);
 }
 
 #[test]
@@ -490,7 +491,7 @@ fn a_window_shows_how_much_of_an_earlier_fault_was_not_seen() {
     archive.window.since = Some(times[2]);
     let timeline = crate::output::view::timeline::Timeline::of(&archive).unwrap();
     let door = timeline.rows.iter().find(|row| row.severity.is_some()).unwrap();
-    assert!(door.extent.contains("1h 00m of it not seen"), "{}", door.extent);
+    assert!(door.extent.contains("1h 00m of it not recorded"), "{}", door.extent);
 }
 
 #[test]

@@ -90,6 +90,31 @@ async fn read_requests(
     }
 }
 
+/// A fuzz target: whatever a client sends, only whole wrapped requests are passed on.
+#[cfg(any(fuzzing, test))]
+pub fn fuzz(input: &[u8]) {
+    let Ok(runtime) = tokio::runtime::Builder::new_current_thread().enable_time().build() else {
+        return;
+    };
+    let ((near, mut far), mut passed) = (tokio::io::duplex(2 * input.len() + 1), Vec::new());
+    runtime.block_on(async {
+        let _ = read_requests(input, near, &Client::default()).await;
+        let _ = far.read_to_end(&mut passed).await;
+    });
+    let mut rest = &passed[..];
+    while let [_, _, 0, 0, high, low, _, WRAPPER, function, ..] = *rest {
+        assert!((1..EXCEPTION_BIT).contains(&function));
+        let (frame, after) = rest.split_at(6 + usize::from(u16::from_be_bytes([high, low])));
+        let layouts = crate::frame::Layouts::default();
+        let _ = (
+            layouts.is_read(&frame[8..]),
+            crate::frame::Request::verbatim(frame[8..].to_vec(), &layouts),
+        );
+        rest = after;
+    }
+    assert!(rest.is_empty());
+}
+
 /// Serves every client that connects, for good.
 pub async fn accept(listener: TcpListener, jobs: mpsc::UnboundedSender<Job>) {
     let (server, seats, full) =

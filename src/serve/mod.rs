@@ -9,5 +9,7 @@ mod units;
 mod waits;
 
 pub use clients::accept;
+#[cfg(any(fuzzing, test))]
+pub use clients::fuzz;
 pub use relay::Relay;
 pub use units::Units;

@@ -215,8 +215,10 @@ fn words(source: &Source, point: &Point, written: &Literal) -> Result<Vec<String
         match point.codec.decode(&raw) {
             Value::Flags(labels) if !labels.is_empty() => words.extend(labels),
             Value::Missing(problem) => {
-                return Err(source
-                    .error(written, format!("that is no value of {}: {problem}", point.title())));
+                return Err(source.error(
+                    written,
+                    format!("that is not a value of {}: {problem}", point.title()),
+                ));
             }
             value => words.push(value.to_string()),
         }

@@ -123,7 +123,7 @@ pub fn parse(source: &Source, folder: &Path, flags: &Flags) -> Result<Vec<SiteBu
     if flags.port.is_some()
         && !file.bus[1..].iter().all(|bus| bus.port.get_ref().is_same_gateway(first))
     {
-        return Err(Error::invalid("--port cannot stand for the several buses of this site"));
+        return Err(Error::invalid("--port cannot be used, since this site has several buses"));
     }
     for bus in &file.bus {
         let port = flags.port.as_ref().unwrap_or(bus.port.get_ref());

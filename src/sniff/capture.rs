@@ -53,8 +53,12 @@ impl<'a> Replay<'a> {
                 .with_help("open it in Wireshark. For --replay, save a capture under another name, such as line.txt."));
         }
         let unreadable = move |cause| file::cannot("read", path, &cause);
-        let mut rest = file::lines(File::open(path).map_err(unreadable)?)
-            .map(move |line| line.map_err(unreadable));
+        let lines = file::lines(File::open(path).map_err(unreadable)?);
+        Self::of(path, lines.map(move |line| line.map_err(unreadable)))
+    }
+
+    /// `path` is for messages.
+    pub fn of(path: &'a Path, mut rest: impl Iterator<Item = Result<String>> + 'a) -> Result<Self> {
         let header = rest.next().transpose()?.unwrap_or_default();
         let (began, line) = parse_header(&header).map_err(|error| error.within(path.display()))?;
         Ok(Self { path, began, line, rest: Box::new(rest) })

@@ -2,15 +2,18 @@
 
 use std::borrow::Cow;
 
-/// Control characters, and those that break or reorder a line.
+/// Control characters, those that break or reorder a line, and the two that XML forbids.
 pub fn steers_terminal(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+    c.is_control()
+        || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
 }
 
 /// A TOML string on one line.
 pub fn toml_string(text: &str) -> String {
-    // JSON's escapes are TOML's too, but it leaves DEL bare.
-    serde_json::Value::from(text).to_string().replace('\x7f', "\\u007F")
+    // JSON's escapes are TOML's too, but it leaves some control characters bare.
+    let escaped =
+        |c: char| if steers_terminal(c) { format!("\\u{:04X}", u32::from(c)) } else { c.into() };
+    serde_json::Value::from(text).to_string().chars().map(escaped).collect()
 }
 
 /// Spells out the characters that would steer a terminal.

@@ -67,7 +67,7 @@ impl PortError {
                 "leave --rs485 out: most adapters switch by themselves.".into()
             }
             Self::Unreachable(..) => {
-                "check the gateway's address and port, and that it takes another client. --timeout gives it longer.".into()
+                "check the gateway's address and port, and that it accepts another connection. --timeout gives it longer.".into()
             }
             Self::Unsupported(..) => "use a USB adapter, or on a Raspberry Pi /dev/ttyAMA0.".into(),
             Self::OtherMaster(name, _) => format!(
@@ -76,7 +76,7 @@ impl PortError {
             ),
             Self::Crowded(..) => "try again, or raise --retries. If it recurs, use --listen-only, or disconnect the other master.".into(),
             Self::Lost(..) => "check the adapter's cable, or the gateway's network.".into(),
-            Self::TurnedAway(_) => "it may have all the clients that it takes, so close the others. Also check its kind: tcp:// is Modbus TCP, and rtu-tcp:// a plain converter.".into(),
+            Self::TurnedAway(_) => "it may be at its connection limit, so close its other clients. Also check its kind: tcp:// is Modbus TCP, and rtu-tcp:// a plain converter.".into(),
         }
     }
 }

@@ -108,7 +108,7 @@ impl<D: Driver> Uart<D> {
         };
         let Some(got) = self.driver.applied().filter(differs) else { return Ok(()) };
         let what = if got.parity == wanted.parity { "baud rate" } else { "parity" };
-        let cause = format!("its driver dropped the {what}, and would run at {got}, not {wanted}");
+        let cause = format!("its driver ignored the {what}, and would run at {got}, not {wanted}");
         Err(io::Error::new(io::ErrorKind::Unsupported, cause))
     }
 

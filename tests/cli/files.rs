@@ -232,3 +232,20 @@ fn no_command_replaces_a_file_of_another_kind() {
         }
     }
 }
+
+/// Nor is this, which has one fault that was told, and its event that the program never took.
+#[cfg(unix)]
+#[test]
+fn what_was_told_in_format_1_is_not_told_again() {
+    let desk = Desk::new();
+    desk.fetch("examples");
+    desk.fetch("tests/told-format-1");
+    let poll = "--site examples/shop.toml -n fish poll --events --count 1 --notify cat --record tests/told-format-1/plant.db";
+    let ran = desk.run(poll).exits(0);
+    assert!(
+        ran.stdout.is_empty() && ran.stderr.contains(r#""fault":"door_open""#),
+        "{}{}",
+        ran.stdout,
+        ran.stderr
+    );
+}

@@ -6,7 +6,7 @@ const CHILLER: &str = "-p demo -d kiltech --listen-only";
 
 #[test]
 fn what_the_master_does_not_ask_for_has_a_reason() {
-    let ran = Desk::new().run(&format!("{CHILLER} -b auto read power run_hours_1 -f json"));
+    let ran = Desk::new().run(&format!("{CHILLER} -b auto read power cooling_set_point -f json"));
     let ran = ran.exits(0).says("-b 9600 --parity none").says("It would have to read");
     let record = &ran.json()[0];
     assert!(record["values"]["power"].is_number());

@@ -13,4 +13,5 @@ mod serial;
 #[cfg(target_os = "linux")]
 mod sharing;
 mod site;
+mod snapshots;
 mod support;

@@ -29,9 +29,8 @@ fn a_poll_prints_what_was_named_and_records_the_faults_too() {
 fn a_killed_recorder_leaves_its_fault_and_a_second_one_is_refused_meanwhile() {
     let desk = Desk::new();
     let mut poll = desk.start(&RECORD.replace("--interval 0s --count 2", "--interval 100ms"));
-    while !desk.run("history night.db").stdout.contains("still going on") {
-        poll.line();
-    }
+    let mut looks = (0..200).map(|_| (poll.line(), desk.run("history night.db").stdout));
+    assert!(looks.any(|(_, history)| history.contains("and still active")));
     desk.run(RECORD).exits(2).says("another rtuctl is recording");
     poll.child.kill().unwrap();
     poll.child.wait().unwrap();

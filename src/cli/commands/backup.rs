@@ -164,7 +164,7 @@ pub fn load(path: &Path, session: &Session, purpose: Purpose) -> Result<(Destina
     if !backup.options.is_empty() {
         let options = list(backup.options.iter().map(|(name, choice)| format!("{name}={choice}")));
         console::note(&format!(
-            "the backup was made with {options}, and the device is taken to be set so too"
+            "the backup was made with {options}, so the device is assumed to have the same options"
         ));
     }
     if !backup.left_alone.is_empty() {

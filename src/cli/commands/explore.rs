@@ -95,7 +95,11 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         save(&explorer, path, existing, &link)?;
     }
     ended?;
-    if !has_finds {
+    if explorer.maps.iter().all(|map| map.is_absent) {
+        console::warn(
+            "the device refuses every read that was tried. It may have other tables, or only functions of its maker's own. `rtuctl scan` names it if it is a known one",
+        );
+    } else if !has_finds {
         console::warn(
             "no register was found. Try another --range, or look in the manual for where its addresses begin",
         );

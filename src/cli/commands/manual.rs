@@ -66,8 +66,7 @@ fn with_powershell_profiles(script: &str, names: &[String]) -> String {
     script.replacen(OPENING, &format!("{OPENING}{addition}"), 1)
 }
 
-pub fn man(args: &ManArgs, grammar: clap::Command) -> Result<Exit> {
-    let command = grammar.disable_help_subcommand(true);
+pub fn man(args: &ManArgs, command: clap::Command) -> Result<Exit> {
     if let Some(folder) = &args.dir {
         let saved = std::fs::create_dir_all(folder)
             .and_then(|()| clap_mangen::generate_to(command, folder));

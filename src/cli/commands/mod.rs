@@ -25,11 +25,10 @@ mod trend;
 mod watch;
 mod write;
 
-use std::fmt::Write;
-
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::cli::exit::Exit;
+use crate::cli::help;
 use crate::cli::options::{BaudChoice, Common, examples};
 use crate::cli::session::Session;
 use crate::error::{Error, Result};
@@ -146,38 +145,10 @@ pub enum Command {
     Man(manual::ManArgs),
 }
 
-const JOBS: [(&str, &[&str]); 6] = [
-    ("Look at a device", &["status", "faults", "read", "watch", "curve", "report"]),
-    ("Poll and record", &["poll", "history", "trend", "serve"]),
-    ("Change a device", &["write", "run", "set-comms", "backup", "diff", "restore"]),
-    ("Look at a line", &["ports", "scan", "sniff", "decode"]),
-    ("Use any other device", &["explore", "profiles", "raw"]),
-    ("Try out and set up", &["simulate", "completions", "man"]),
-];
-
-/// The parser, with the commands grouped by job in its help.
-pub fn parser() -> clap::Command {
-    let (command, mut listing) = (Cli::command(), String::new());
-    let (heading, literal) =
-        (*command.get_styles().get_header(), *command.get_styles().get_literal());
-    for (job, names) in JOBS {
-        let _ = writeln!(listing, "{heading}{job}:{heading:#}");
-        for (name, about) in names
-            .iter()
-            .filter_map(|name| Some((name, command.find_subcommand(name)?.get_about()?)))
-        {
-            let _ = writeln!(listing, "  {literal}{name:12}{literal:#} {about}");
-        }
-        listing.push('\n');
-    }
-    command.help_template(format!("{{about}}\n\n{{usage-heading}} {{usage}}\n\n{listing}{heading}Options:{heading:#}\n{{options}}{{after-help}}"))
-}
-
 /// Refuses `--listen-only` and `-b auto` where they cannot be kept.
 fn check_listening(command: &Command, session: &Session) -> Result<()> {
     use Command::*;
-    let can_listen =
-        matches!(command, Read(_) | Status | Faults(_) | Watch(_) | Poll(_) | Report(_) | Sniff(_));
+    let can_listen = help::LISTENERS.contains(&&session.command[..]);
     let has_no_line = matches!(
         command,
         History(_) | Trend(_) | Decode(_) | Ports | Profiles(_) | Completions(_) | Man(_)
@@ -252,19 +223,8 @@ pub async fn dispatch(command: Command, session: &Session) -> Result<Exit> {
         Command::Ports => profiles::ports(session),
         Command::Profiles(args) => profiles::run(args, session),
         Command::Completions(args) => manual::completions(&args, Cli::command()),
-        Command::Man(args) => manual::man(&args, Cli::command()),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_help_lists_every_command() {
-        let listed: Vec<&str> = JOBS.iter().flat_map(|(_, names)| *names).copied().collect();
-        let command = Cli::command();
-        assert!(command.get_subcommands().all(|command| listed.contains(&command.get_name())));
-        assert_eq!(listed.len(), command.get_subcommands().count());
+        Command::Man(args) => {
+            manual::man(&args, help::trimmed(Cli::command().disable_help_subcommand(true)))
+        }
     }
 }

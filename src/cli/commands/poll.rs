@@ -71,8 +71,9 @@ impl Args {
     /// `None` if nobody takes events.
     fn event_policy(&self) -> Result<Option<notify::Policy>> {
         if self.notify.is_none() && !self.events && !self.publishes() {
-            let error = Error::invalid("--no-reply-after and --remind are about events")
-                .with_help("add --notify PROGRAM, --events or --mqtt.");
+            let error =
+                Error::invalid("--no-reply-after and --remind have no effect without events")
+                    .with_help("add --notify PROGRAM, --events or --mqtt.");
             return self.no_reply_after.or(self.remind).map_or(Ok(None), |_| Err(error));
         }
         Ok(Some(notify::Policy {

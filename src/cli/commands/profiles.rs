@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::import;
+use crate::catalog;
 use crate::cli::console;
 use crate::cli::exit::Exit;
 use crate::cli::options::examples;
@@ -12,7 +13,7 @@ use crate::output::Format;
 use crate::output::view::profiles;
 use crate::profile::Profile;
 use crate::text::Source;
-use crate::{catalog, transport};
+use crate::transport;
 
 #[derive(clap::Args)]
 pub struct Args {

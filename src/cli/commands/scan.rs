@@ -216,7 +216,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
     save(&finds)?;
     ended?;
     if finds.is_empty() && has_valid_reply {
-        return Err(Error::new(ErrorKind::Timeout, "no device gave a reply that fits")
+        return Err(Error::new(ErrorKind::Timeout, "replies came, but none matched its request")
             .with_help("the wiring is right: see the warnings above."));
     }
     if finds.is_empty() && !is_complete {
@@ -231,7 +231,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         };
         let patient = if link.bus.is_modbus_tcp() { "10s" } else { "300ms" };
         let more = format!(
-            "Leave out what narrows the scan, and for a slow device add --timeout {patient}. \
+            "Scan without -d, -b, --parity and --addresses, and for a slow device add --timeout {patient}. \
              rtuctl does not speak Modbus ASCII: set such a device to RTU."
         );
         let help = Vec::from_iter(

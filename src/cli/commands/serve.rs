@@ -80,7 +80,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         }
     }
     if name.is_same_gateway(&args.listen) {
-        return Err(Error::invalid("the gateway would serve itself")
+        return Err(Error::invalid("--listen is the same address as --port")
             .with_help("give --listen another port."));
     }
 

@@ -65,7 +65,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
                 file::check_writable(path, Kind::Site, Existing::Replace)
                     .map_err(|error| error.with_help("run this as a user who may change that file, or use -p, -d and -a and edit it yourself."))
             })
-            .map_err(|error| error.within("the site file could not follow this move"))?;
+            .map_err(|error| error.within("the site file could not be updated for this move"))?;
     }
     let link = session.open(Purpose::Write, &destination).await?;
     let mut change = Change::new(session, link, device, Goal::Move { to, force: args.force }, mode);

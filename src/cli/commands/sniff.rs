@@ -168,7 +168,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         let (namer, devices) = namer(session)?;
         if !devices.is_empty() && session.flags.address.is_none() {
             console::note(
-                "every address is taken for this kind of device; -a or --site says which are",
+                "every address is decoded as this kind of device. Use -a or --site to say which ones are",
             );
         }
         let settings = flags.line(devices.first().map(|device| &*device.profile));

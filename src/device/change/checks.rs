@@ -143,7 +143,7 @@ impl Device {
                 titles(lacking)
             );
             return Some(Error::new(ErrorKind::Exception, message).with_help(
-                "everything else matches the backup. Delete these lines from it if that is as it should be.",
+                "everything else matches the backup. If that is expected, delete these lines from the backup.",
             ));
         }
         (!withheld.is_empty()).then(|| {
@@ -302,7 +302,7 @@ impl Device {
         let help = needed
             .otherwise
             .clone()
-            .unwrap_or_else(|| "see to that first, with a command of its own.".into());
+            .unwrap_or_else(|| "change that first, in a separate command.".into());
         Err(Error::invalid(reason).within(profile[id].title()).with_help(help))
     }
 }

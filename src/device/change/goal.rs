@@ -114,10 +114,10 @@ pub fn check_broadcast(device: &Device, bus: &Bus, by_name: bool) -> Result<()> 
             .with_help("give an address from 1 to 255."));
     }
     if device.target.crc.is_open() && !bus.is_modbus_tcp() {
-        return Err(Error::invalid("a broadcast gets no reply that could settle the CRC order")
-            .with_help(
-                "add --crc-order big or --crc-order little; reading one device shows which.",
-            ));
+        return Err(Error::invalid(
+            "a broadcast gets no reply, so the CRC order cannot be detected",
+        )
+        .with_help("add --crc-order big or --crc-order little; reading one device shows which."));
     }
     Ok(())
 }

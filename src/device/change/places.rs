@@ -56,7 +56,7 @@ impl Device {
             // Without the journal's word, a device that holds the new settings may be a neighbour.
             if let Err(stranger) = self.find_moved(bus, begun.as_ref()).await {
                 let advice =
-                    "If it has been moved already, give its new settings as the present ones.";
+                    "If it has been moved already, give its new settings with -a, -b and --parity.";
                 return Err(match stranger {
                     Some(stranger) => {
                         Error::new(ErrorKind::Timeout, format!("{error}. {stranger}"))
@@ -116,7 +116,7 @@ impl Device {
             match (self.occupant(bus, (address, line)).await?, stay) {
                 (Occupant::Nobody, _) => plan.route.push(place),
                 (Occupant::Itself, _) => plan.warnings.push(format!(
-                    "a device with the same settings answers at address {address} ({line}). It is taken for this one, ignoring parity: stop if there are two"
+                    "a device with the same settings answers at address {address} ({line}). It is assumed to be this device, ignoring parity. Stop if there are two devices"
                 )),
                 (Occupant::Another, Stay::IfCutShort) => plan.taken.push(place),
                 (Occupant::Another, _) => {

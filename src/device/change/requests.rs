@@ -116,7 +116,7 @@ impl Writer<'_> {
             if (&now.value, &now.unit) != (&set.new.value, &set.new.unit) {
                 let (title, meant) = (profile[set.point].title(), set.new.with_unit());
                 return Err(Error::invalid(format!(
-                    "{title}: its unit or scale is now another, so it would hold {}, not {meant}",
+                    "{title}: its unit or scale has changed, so it would hold {}, not {meant}",
                     now.with_unit()
                 ))
                 .with_help("the device changed after the checks. Look at it, and try again."));

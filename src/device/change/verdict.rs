@@ -96,7 +96,7 @@ pub fn judge(what: &str, answer: Answer, evidence: Evidence) -> (Outcome, Option
         }
         (A::Missing(_), E::Old { mismatch: message, .. }) => unknown(mismatch(
             message,
-            "no acknowledgement came, and it may have landed or still land. Look before you write again.",
+            "no acknowledgement came, so the write may or may not take effect. Read the value before you write again.",
         )),
         (_, E::Old { mismatch: message, .. } | E::Other { mismatch: message }) => {
             let help = "the device changed or ignored the value. It may be locked, or have limits of its own.";

@@ -203,7 +203,9 @@ impl Addresses {
                 option.witness.and_then(|witness| witness.read(row)).is_some()
                     && option.locate(row).is_ok()
             };
-            10 * rows.clone().filter(is_witnessed).count() > 8 * rows.count()
+            // A column that is mostly blank numbers no registers.
+            let is_filled = 2 * rows.clone().count() > section.entries.len().min(200);
+            is_filled && 10 * rows.clone().filter(is_witnessed).count() > 8 * rows.count()
         })
     }
 

@@ -247,9 +247,6 @@ impl<'a> Columns<'a> {
             // "Type", "Register" and "Function" each head several kinds of column.
             Some(match role_of(name).filter(|_| !is_skipped(name))? {
                 role if stated_role(name).is_some() => role,
-                role if header.filled().any(|other| stated_role(other) == Some(role)) => {
-                    return None;
-                }
                 Role::Type | Role::Table | Role::Access | Role::Function | Role::Address
                     if mostly(&|cell| words::table(cell).is_some()) =>
                 {
@@ -281,6 +278,12 @@ impl<'a> Columns<'a> {
         };
         let mut roles: Vec<Option<Role>> = header.cells.iter().enumerate().map(role).collect();
         for column in 0..roles.len() {
+            // A column that the user has named is the only one of its kind.
+            let is_outranked = |role: &mut Role| {
+                stated_role(header.cell(column)).is_none()
+                    && header.filled().any(|other| stated_role(other) == Some(*role))
+            };
+            roles[column].take_if(is_outranked);
             match (roles[column], &squeezed(header.cell(column))[..]) {
                 (Some(_), "decimal" | "dezimal") if restates_address(&roles, column, rows) => {
                     roles[column] = Some(Role::Address)

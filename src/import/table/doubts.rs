@@ -16,6 +16,7 @@ impl Reader<'_> {
         &self,
         row: &Row,
         coding: &Coding,
+        unit: &str,
         scale_is_stated: bool,
     ) -> Option<String> {
         if coding.switch.is_some() || coding.data_type == DataType::Text {
@@ -26,7 +27,10 @@ impl Reader<'_> {
             .cells(row, Role::Type)
             .any(|cell| CODES.iter().any(|code| squeezed(cell).contains(code)))
             || columns.cells(row, Role::Values).any(|cell| !words::meanings(cell).is_empty());
-        let lacks_scale = !scale_is_stated && !is_code && !coding.data_type.is_float();
+        // With a unit it is a measurement, whatever some of its values mean.
+        let needs_scale =
+            coding.is_scaled() || !(is_code && unit.is_empty() || coding.data_type.is_float());
+        let lacks_scale = needs_scale && !scale_is_stated;
         let doubts = self
             .doubt_of_type(row, is_code)
             .into_iter()

@@ -11,11 +11,15 @@ pub struct Half {
     pub is_high: bool,
     /// It says outright that it is a word of a larger number.
     pub is_outright: bool,
+    /// A bare "high" or "low", which names a limit as often as a half.
+    pub is_vague: bool,
 }
 
 impl Half {
     pub fn completes(&self, other: &Self) -> bool {
-        self.is_high != other.is_high && squeezed(&self.title) == squeezed(&other.title)
+        !self.is_vague
+            && self.is_high != other.is_high
+            && squeezed(&self.title) == squeezed(&other.title)
     }
 }
 
@@ -26,7 +30,6 @@ const OF_A_PART: [&str; 6] = ["bit", "bits", "byte", "part", "register", "reg"];
 /// "Alarm high" and "Alarm low" are two values.
 const OF_A_LIMIT: [&str; 8] =
     ["alarm", "limit", "lim", "threshold", "set", "setpoint", "warning", "trip"];
-const OF_A_LARGE_AMOUNT: [&str; 5] = ["energy", "total", "counter", "hours", "power"];
 
 /// Each word in lower case, with its place. `Pac1H` and `EnergyHigh` are two.
 fn placed_words(name: &str) -> Vec<(String, Range<usize>)> {
@@ -81,17 +84,16 @@ pub fn in_name(name: &str) -> Option<Half> {
         let is_marked = end > place.end || rest.starts_with(')');
         // Only a unit may follow a bare letter.
         let is_last = is_marked || rest.is_empty() || rest.starts_with(['(', '[']);
-        let is_wide = is_outright || is_marked || has(&OF_A_LARGE_AMOUNT);
+        let is_vague =
+            !is_outright && !is_marked && ["high", "upper", "low", "lower"].contains(&&word[..]);
         let is_high = match word.trim_end_matches("word") {
             _ if !is_outright && (has(&OF_A_LIMIT) || !is_last) => return None,
             _ if rest.to_lowercase().starts_with("first") => return None,
-            "h" | "hi" | "msb" | "msw" => true,
-            "l" | "lo" | "lsb" | "lsw" => false,
-            "high" | "upper" if is_wide => true,
-            "low" | "lower" if is_wide => false,
+            "h" | "hi" | "high" | "upper" | "msb" | "msw" => true,
+            "l" | "lo" | "low" | "lower" | "lsb" | "lsw" => false,
             _ => return None,
         };
-        Some(Half { title: without(&name, place.start..end), is_high, is_outright })
+        Some(Half { title: without(&name, place.start..end), is_high, is_outright, is_vague })
     };
     (0..words.len()).filter_map(half_at).max_by_key(|half| half.is_outright)
 }

@@ -10,6 +10,7 @@ use crate::import::draft::{Coding, Draft, Reason};
 use crate::profile::{Access, ByteOrder, DataType};
 
 const HALF: &str = "it is half of a value: describe the two as one of 32 bits";
+const MAY_BE_HALF: &str = "its name may mean half of a 32-bit value";
 const JOINED: &str = "two rows are joined, since their names call them the high and the low half";
 
 /// What has become of a row.
@@ -103,7 +104,7 @@ impl Reader<'_> {
         (high.draft, low.draft) = (Some(Ok(whole)), None);
     }
 
-    /// Joins those that are named as words of one number. Any other half would show a wrong amount.
+    /// Joins those that are named as words of one number. Any other half is left out or marked.
     pub(super) fn join_or_leave_out(&self, fates: &mut [Fate]) {
         let placed = |fate: &Fate| {
             let row = fate.entry.row;
@@ -117,6 +118,14 @@ impl Reader<'_> {
         let candidates = fates.iter_mut().filter(|fate| fate.may_be_half());
         let mut halves: Vec<_> =
             candidates.filter_map(|fate| Some((placed(fate)?, fate))).collect();
+        for (_, fate) in &mut halves {
+            if let Some(Ok(draft)) = &mut fate.draft
+                && draft.coding.bits.is_none()
+                && draft.coding.switch.is_none()
+            {
+                draft.unchecked.get_or_insert(MAY_BE_HALF.into());
+            }
+        }
         halves.sort_by(|((one, _), _), ((other, _), _)| one.cmp(other));
         let mut halves = halves.into_iter().peekable();
         while let Some((((place, number), half), fate)) = halves.next() {

@@ -92,6 +92,7 @@ impl<'a> Reader<'a> {
             .find(|text| *text != name && !text.starts_with('{'));
         let group =
             self.cell(row, Role::Group).map(|group| group.rsplit('.').next().unwrap_or(group));
+        let doubt = self.doubt(row, &coding, &unit, scale_is_stated);
         let draft = Draft {
             remark: remark.unwrap_or_default().to_owned(),
             group: group
@@ -106,7 +107,7 @@ impl<'a> Reader<'a> {
             owner: (String::new(), self.cell(row, Role::Slave).and_then(|unit| unit.parse().ok())),
             unit,
             meanings,
-            unchecked: self.doubt(row, &coding, scale_is_stated),
+            unchecked: doubt,
             ..Draft::new(self.section.place(row), name, (table, address), coding)?
         };
         notes.extend(self.loses_range(row, &draft).then_some(UNLIMITED));
@@ -179,7 +180,9 @@ impl<'a> Reader<'a> {
             .chain([Ok(in_column), Ok(in_unit)])
             .collect::<Reason<Vec<_>>>()?;
         let has_format = scales.iter().rev().skip(2).any(|scale| *scale != Scale::ONE);
-        let has_cell = !self.scales.is_blank(row) && self.section.columns.likely_scale.is_none();
+        let has_cell = self.scales.is_given(row)
+            && (in_unit == Scale::ONE || in_unit == in_column)
+            && self.section.columns.likely_scale.is_none();
         scales.retain(|scale| *scale != Scale::ONE);
         scales.dedup();
         coding.scale = match scales[..] {

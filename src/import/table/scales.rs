@@ -185,6 +185,15 @@ impl Scales {
         self.columns.iter().find_map(|column| Some(column.with_unit(row.cell(column.index))?.1))
     }
 
+    /// A factor of 0 gives none. It may also be the first half of `0,1`.
+    pub fn is_given(&self, row: &Row) -> bool {
+        self.columns.iter().any(|column| {
+            let cell = row.cell(column.index);
+            !is_blank(cell)
+                && (cell != "0" || matches!(column.meaning, Meaning::Decimals | Meaning::Exponent))
+        })
+    }
+
     pub fn is_blank(&self, row: &Row) -> bool {
         self.columns.iter().all(|column| is_blank(row.cell(column.index)))
     }
@@ -206,12 +215,12 @@ impl Scales {
             let with_unit = || Some(Factor::Settled(column.with_unit(cell)?.0));
             column.factor(cell).or_else(with_unit).ok_or_else(|| unknown("scale", cell))
         };
-        let has_two_kinds = [true, false]
+        let has_resolution_and_scale = [true, false]
             .iter()
             .all(|fine| cells.clone().any(|(column, _)| column.is_fineness == *fine));
         let mut factors = cells.map(read).collect::<Result<Vec<_>, _>>()?;
         // A multiplier of 1 leaves the matter to the divisor. Beside a resolution, it is the scale.
-        factors.retain(|factor| has_two_kinds || *factor != Factor::Settled(Scale::ONE));
+        factors.retain(|factor| has_resolution_and_scale || *factor != Factor::Settled(Scale::ONE));
         if let [Factor::Open(open), Factor::Settled(settled)]
         | [Factor::Settled(settled), Factor::Open(open)] = factors[..]
             && [Some(open), open.inverse()].contains(&Some(settled))

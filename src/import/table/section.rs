@@ -40,6 +40,8 @@ impl<'a> Section<'a> {
         };
         let mut parts: Vec<(&Row, Vec<Entry>)> = Vec::new();
         let (mut table, mut heading) = (table_in_title(&sheet.name), "");
+        // The depth of the Markdown heading that named the table.
+        let mut named_at = 0;
         for row in &sheet.rows {
             let filled: Vec<&str> = row.filled().collect();
             let is_title = filled[0].contains(char::is_alphabetic)
@@ -62,6 +64,12 @@ impl<'a> Section<'a> {
                         .iter()
                         .any(|word| filled[0].to_lowercase().contains(word));
                 let named = table_in_title(filled[0]).filter(|_| filled[0].len() < 80);
+                let depth = filled[0].len() - filled[0].trim_start_matches('#').len();
+                if named.is_some() {
+                    named_at = depth;
+                } else if (1..=named_at).contains(&depth) {
+                    table = None;
+                }
                 // Under a title that names another table in words unknown here, the last one does not hold.
                 table = named.or(table.filter(|_| !speaks_of_tables || parts.is_empty()));
                 let is_group = named.is_none()

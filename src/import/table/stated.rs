@@ -20,21 +20,30 @@ pub fn name_columns(rows: &mut [Row], columns: &[(Role, String)]) {
     }
 }
 
-/// Each code becomes its type. A list with no column of types may have its codes under "Size".
+/// Each code becomes its type, in the column of types or sizes that has the most of them.
 pub fn name_types(rows: &mut [Row], codes: &[(String, String)]) {
-    let mut column = None;
-    for row in rows.iter_mut().filter(|_| !codes.is_empty()) {
-        if is_header(row) {
-            let find = |read: fn(&str) -> Option<Role>, role| {
-                row.cells.iter().position(|header| read(header) == Some(role))
-            };
-            column = find(stated_role, Role::Type)
-                .or(find(role_of, Role::Type))
-                .or(find(role_of, Role::Length));
-        } else if let Some(cell) = column.and_then(|column| row.cells.get_mut(column))
-            && let Some((_, name)) = codes.iter().find(|(code, _)| is_same(cell, code))
-        {
-            cell.clone_from(name);
+    let type_of =
+        |cell: &str| codes.iter().find(|(code, _)| is_same(cell, code)).map(|(_, name)| name);
+    for part in rows.chunk_by_mut(|_, next| codes.is_empty() || !is_header(next)) {
+        let [header, body @ ..] = part else { continue };
+        let merit = |&column: &usize| {
+            (
+                stated_role(header.cell(column)).is_some(),
+                body.iter().filter(|row| type_of(row.cell(column)).is_some()).count(),
+            )
+        };
+        let may_hold = |&column: &usize| match role_of(header.cell(column)) {
+            Some(Role::Type) => true,
+            Some(Role::Length) => stated_role(header.cell(column)).is_none(),
+            _ => false,
+        };
+        let column = (0..header.cells.len()).rev().filter(may_hold).max_by_key(merit);
+        let Some(column) = column.filter(|column| merit(column).1 > 0) else { continue };
+        if stated_role(header.cell(column)).is_none() {
+            header.cells[column].insert_str(0, "type=");
+        }
+        for cell in body.iter_mut().filter_map(|row| row.cells.get_mut(column)) {
+            type_of(cell).into_iter().for_each(|name| cell.clone_from(name));
         }
     }
 }

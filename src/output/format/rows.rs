@@ -20,8 +20,12 @@ impl Field {
 
 impl From<&str> for Field {
     fn from(text: &str) -> Self {
-        let formula = text.trim_start().starts_with(['=', '+', '-', '@']);
-        Self(format!("{}{}", if formula { "'" } else { "" }, printable(text)))
+        // Where the decimal mark is a comma, a spreadsheet begins a new cell at each semicolon.
+        let guarded = |part: &str| {
+            let is_formula = part.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
+            format!("{}{part}", if is_formula { "'" } else { "" })
+        };
+        Self(Vec::from_iter(printable(text).split(';').map(guarded)).join(";"))
     }
 }
 

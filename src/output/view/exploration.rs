@@ -71,7 +71,14 @@ fn coverage(map: &TableMap) -> String {
         }
         None => String::new(),
     };
-    format!("{} found {tried}.{manner}", counted(found, "address", "addresses"))
+    let unavailable = match text::ranges(map.unavailable.iter().copied()) {
+        none if none.is_empty() => none,
+        some => format!(
+            " The device was busy or failed at {}, so it may have those too.",
+            text::shortened(&some, 80)
+        ),
+    };
+    format!("{} found {tried}.{manner}{unavailable}", counted(found, "address", "addresses"))
 }
 
 fn table(explorer: &Explorer, style: Style) -> String {
@@ -120,11 +127,16 @@ pub fn document(explorer: &Explorer, style: Style) -> Document<'_> {
             let runs = if map.is_absent { vec![[0, u16::MAX]] } else { text::runs(map.covered()) };
             runs.into_iter().map(|[first, last]| json!({ "table": map.table.name(), "start": first, "count": u32::from(last - first) + 1 }))
         });
+        let unavailable = explorer.maps.iter().flat_map(|map| {
+            map.unavailable
+                .iter()
+                .map(|register| json!({ "table": map.table.name(), "register": register }))
+        });
         let answers_everywhere =
             explorer.maps.iter().filter(|map| map.everywhere.is_some()).map(|map| map.table.name());
         json!({
             "address": explorer.device.target.address, "identity": explorer.identity, "blocks": Vec::from_iter(blocks),
-            "covered": Vec::from_iter(covered), "complete": explorer.is_complete(), "answers_everywhere": Vec::from_iter(answers_everywhere),
+            "covered": Vec::from_iter(covered), "unavailable": Vec::from_iter(unavailable), "complete": explorer.is_complete(), "answers_everywhere": Vec::from_iter(answers_everywhere),
         })
     };
     let csv = move || {

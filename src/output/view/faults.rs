@@ -113,7 +113,7 @@ pub fn visit_summary(last: LastVisit, has_log: bool, style: Style) -> String {
         LastVisit::OtherLog(time) => (
             Tone::Warning,
             format!(
-                "This is not the log that was read here on {}: it is another unit, or its log has been cleared or wholly overwritten. It is recorded as another device.",
+                "This is not the log that was read here on {}: the device has been replaced, or its log has been cleared or wholly overwritten. It is recorded as another device.",
                 day(time)
             ),
         ),

@@ -46,7 +46,7 @@ pub fn trace_line(
             ('<', format!("another master, to {}", explain(0, framed, Role::Request)))
         }
         Traffic::OtherReply => ('<', "reply to another master, discarded".into()),
-        Traffic::Rejected => ('<', "no reply that was expected, discarded".into()),
+        Traffic::Rejected => ('<', "not the expected reply, discarded".into()),
     };
     format!("{:10.4} {arrow} {}  ({meaning})", at.as_secs_f64(), hex::spaced(bytes))
 }

@@ -45,7 +45,7 @@ impl RegisterWriter {
         text
     }
 
-    /// A value in a part that was refused is missing, and has no bytes.
+    /// A value in a missing part has no bytes.
     fn cells<'a>(
         &'a self,
         data: &'a RawData,
@@ -53,15 +53,18 @@ impl RegisterWriter {
         self.view.cells(&data.bytes).map(|(number, value, bytes)| {
             let first = number - self.view.numbering;
             let last = first + (bytes.len() / self.view.span.table().cell_size()) as u32 - 1;
-            let is_refused = data
-                .refused
+            let part = data
+                .missing
                 .iter()
-                .any(|(part, _)| u32::from(part.start()) <= last && first <= part.last().into());
-            if is_refused {
-                (number, Value::Missing("refused by the device".into()), &[][..])
-            } else {
-                (number, value, bytes)
-            }
+                .find(|(part, _)| u32::from(part.start()) <= last && first <= part.last().into());
+            part.map_or((number, value, bytes), |(_, error)| {
+                let reason = if error.kind() == ErrorKind::Exception {
+                    "refused by the device"
+                } else {
+                    "no reply"
+                };
+                (number, Value::Missing(reason.into()), &[][..])
+            })
         })
     }
 

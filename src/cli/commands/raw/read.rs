@@ -67,7 +67,7 @@ pub async fn run(args: Args, mut groups: Vec<Group>, session: &Session) -> Resul
         writer.missing(&data).map_or(Ok(()), Err)?;
         link.print(&writer.render(&device.record(Ok(Vec::new())), &data)).await?;
         return Exit::unless(
-            data.refused.first().map(|(_, error)| args.place.advise(error.clone())),
+            data.missing.first().map(|(_, error)| args.place.advise(error.clone())),
         );
     }
     for job in groups.iter_mut().flat_map(|group| &mut group.jobs) {
@@ -79,7 +79,7 @@ pub async fn run(args: Args, mut groups: Vec<Group>, session: &Session) -> Resul
         if let Err(error) = &mut record.readings {
             *error = args.place.advise(error.clone());
         }
-        record.failure = data.refused.first().map(|(_, error)| error.clone());
+        record.failure = data.missing.first().map(|(_, error)| error.clone());
         if let Some(missing) = writer.missing(data) {
             record.readings = Err(missing);
         }

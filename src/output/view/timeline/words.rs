@@ -65,7 +65,7 @@ pub fn row(archive: &Archive, run: &Run) -> Row {
 fn time_of(run: &Run) -> String {
     match run.unseen {
         ..1000 => length(run.total),
-        unseen => format!("{} ({} of it not seen)", length(run.total), length(unseen)),
+        unseen => format!("{} ({} of it not recorded)", length(run.total), length(unseen)),
     }
 }
 
@@ -81,27 +81,31 @@ fn extent(archive: &Archive, run: &Run) -> String {
         (EpisodeKind::Write, count) => {
             format!("the first of {count} writes until {until}. The last: {}", last.message)
         }
-        (_, 1) if first.logged && first.began.is_none() => {
-            "found in its own log, from some time before".into()
+        (_, count) if first.logged && first.began.is_none() => {
+            format!("{count} in the device's own log, time unknown")
         }
-        _ if first.logged && first.began.is_none() => {
-            format!("found {times} in its own log, from some time before")
-        }
-        (_, 1) if first.logged => "from its own log".into(),
-        _ if first.logged => format!("{times} in its own log, until {until}"),
-        (_, 2..) if is_live => format!("{times}, {total} in all, and still going on"),
+        (_, 1) if first.logged => "from the device's own log".into(),
+        _ if first.logged => format!("{times} in the device's own log, until {until}"),
+        (_, 2..) if is_live => format!("{times}, {total} in all, and still active"),
         (_, 2..) if last.open && first.is_gap() => {
-            format!("{times} and ever since, {total} in all")
+            let stopped =
+                local(last.first_seen, if same_day { "%H:%M" } else { "%a %Y-%m-%d %H:%M" });
+            format!(
+                "recording stopped at {stopped}, after {}",
+                counted(run.count - 1, "gap", "gaps")
+            )
         }
-        (_, 2..) if last.open => format!("{times}, {total} in all, and still so when last seen"),
+        (_, 2..) if last.open => {
+            format!("{times}, {total} in all, and still active when last read")
+        }
         (_, 2..) if last.ended.is_none() => {
             format!("{times}, at least {total} in all; the last end was not seen")
         }
         (_, 2..) => format!("{times} until {until}, {total} in all"),
-        _ if first.is_gap() && last.ended.is_none() => "ever since".into(),
+        _ if first.is_gap() && last.ended.is_none() => "recording stopped then".into(),
         _ if first.is_gap() && first.began.is_none() => format!("until {until}"),
-        _ if is_live => format!("for {total}{start}, and still going on"),
-        _ if last.open => format!("for at least {total}{start}, and still so when last seen"),
+        _ if is_live => format!("for {total}{start}, and still active"),
+        _ if last.open => format!("for at least {total}{start}, and still active when last read"),
         _ if last.ended.is_none() => format!("for at least {total}{start}; its end was not seen"),
         _ if first.began.is_none() => format!("for at least {total}{start}"),
         _ => format!("for {total}"),
@@ -110,8 +114,8 @@ fn extent(archive: &Archive, run: &Run) -> String {
 
 pub fn total_of(archive: &Archive, run: &Run) -> Total {
     let extent = match (run.count, run.newest.logged) {
-        (1, true) => "once in its own log".into(),
-        (count, true) => format!("{count} times in its own log"),
+        (1, true) => "once in the device's own log".into(),
+        (count, true) => format!("{count} times in the device's own log"),
         (1, false) if run.newest.began.and(run.newest.ended).is_none() => {
             format!("once, for at least {}", time_of(run))
         }
