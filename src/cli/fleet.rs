@@ -33,7 +33,7 @@ pub struct Targets {
     /// Read the settings too
     #[arg(long)]
     all: bool,
-    /// From the start of one cycle to the next; 0s is as fast as the line allows [default: 1s]
+    /// From the start of one cycle to the next; 0s is as fast as the line allows [default: the site file's, or 1s]
     #[arg(long, value_name = "DURATION")]
     interval: Option<Period>,
 }

@@ -33,33 +33,48 @@ pub fn parser() -> clap::Command {
     command.help_template(format!("{{about}}\n\n{{usage-heading}} {{usage}}\n\n{listing}{heading}Options:{heading:#}\n{{options}}{{after-help}}"))
 }
 
-/// The commands that can take `--listen-only`.
+/// The commands that accept `--listen-only`. `sniff` always listens, so its help leaves the flag out.
 pub const LISTENERS: [&str; 7] = ["read", "status", "faults", "watch", "poll", "report", "sniff"];
 
-fn applies(option: &str, command: &str) -> bool {
-    let among = |options: &str| options.split(' ').any(|one| one == option);
+/// The global options that do something for a command, by their ids.
+enum Applying {
+    Only(&'static str),
+    AllBut(&'static str),
+}
+
+fn applying(command: &str) -> Applying {
+    use Applying::{AllBut, Only};
     match command {
-        "completions" | "man" => false,
+        "completions" | "man" => Only(""),
         "ports" | "profiles" | "profiles list" | "profiles show" | "profiles check" => {
-            among("format")
+            Only("format")
         }
-        "profiles import" => among("address format"),
-        "history" | "trend" => among("device name address format"),
-        "decode" => among("device option format"),
-        "simulate" => among("port device address baud parity stop_bits crc_order rs485 option"),
-        "sniff" => among(
+        "profiles import" => Only("address format"),
+        "history" | "trend" => Only("device name address format"),
+        "decode" => Only("device option format"),
+        "simulate" => Only("port device address baud parity stop_bits crc_order rs485 option"),
+        "sniff" => Only(
             "port device site name address baud parity stop_bits timeout wait option format quiet",
         ),
-        "scan" => !among("site name listen_only retries option"),
-        "watch" => !among("format quiet trace"),
+        "scan" => AllBut("site name listen_only retries option"),
+        "watch" => AllBut("format quiet trace"),
         "explore" | "raw" | "raw read" | "raw write" | "raw send" | "serve" => {
-            !among("listen_only option")
+            AllBut("listen_only option")
         }
-        _ => option != "listen_only" || LISTENERS.contains(&command),
+        _ if LISTENERS.contains(&command) => AllBut(""),
+        _ => AllBut("listen_only"),
+    }
+}
+
+fn applies(option: &str, command: &str) -> bool {
+    match applying(command) {
+        Applying::Only(ids) => ids.split(' ').any(|id| id == option),
+        Applying::AllBut(ids) => ids.split(' ').all(|id| id != option),
     }
 }
 
 /// The same grammar, with the global options hidden where they do nothing. They are still accepted there.
+/// It builds every subcommand, which takes time, so only help and errors use it.
 pub fn trimmed(mut root: clap::Command) -> clap::Command {
     fn trim(command: clap::Command, parent: &str) -> clap::Command {
         let path = format!("{parent} {}", command.get_name()).trim().to_owned();
@@ -76,6 +91,21 @@ pub fn trimmed(mut root: clap::Command) -> clap::Command {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn every_id_is_that_of_a_global_option() {
+        let root = Cli::command();
+        for command in
+            root.get_subcommands().map(clap::Command::get_name).chain(["profiles import"])
+        {
+            let (Applying::Only(ids) | Applying::AllBut(ids)) = applying(command);
+            assert!(
+                ids.split_whitespace()
+                    .all(|id| root.get_arguments().any(|option| option.get_id() == id)),
+                "{command}"
+            );
+        }
+    }
 
     #[test]
     fn the_help_lists_every_command() {

@@ -44,7 +44,7 @@ impl<T: std::str::FromStr<Err = crate::Error> + Clone + Send + Sync + 'static>
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Connection and output")]
+#[command(next_help_heading = "Shared options")]
 pub struct Common {
     /// /dev/ttyUSB0, COM12, rtu-tcp://host:port, tcp://host:port or demo [env: RTUCTL_PORT]
     #[arg(short, long, global = true, value_hint = clap::ValueHint::FilePath)]

@@ -1,31 +1,41 @@
 //! What to say about a flag that a command lacks. The parser's own guess is often another flag altogether.
 
-use clap::CommandFactory;
 use clap::error::{ContextKind, ErrorKind};
+use clap::{Arg, Command};
 
-use super::commands::Cli;
+use super::help::{parser, trimmed};
 use crate::error::Error;
 use crate::text::list;
 
-/// Other programs' names for things, without their dashes.
-const ELSEWHERE: [(&str, &str); 12] = [
-    ("slave unit id slaveid unitid station addr", "the device's address is -a."),
+/// Other programs' names for things, without their dashes, and ours that may be meant.
+const SYNONYMS: [(&str, &[&str]); 11] = [
+    ("slave id slaveid unitid station addr deviceaddress slaveaddress", &["address"]),
+    ("unit units", &["address", "option"]),
+    ("v verbose debug", &["trace"]),
+    ("speed rate baudrate", &["interval", "baud"]),
+    ("every period", &["interval"]),
+    ("profile model", &["device"]),
+    ("com tty serial", &["port"]),
+    ("config", &["site"]),
+    ("o output out file", &["out", "save", "record", "svg"]),
+    ("from start", &["since"]),
+    ("to end", &["until"]),
+];
+
+const ADVICE: [(&str, &str); 5] = [
     ("json", "use -f json."),
     ("csv", "use -f csv."),
-    ("v verbose debug", "--trace shows every frame."),
     (
         "host ip tcp",
-        "use -p tcp://HOST:PORT for Modbus TCP, or -p rtu-tcp://HOST:PORT for a plain converter.",
+        "a gateway is -p tcp://HOST:PORT, and a plain converter -p rtu-tcp://HOST:PORT. `serve` and `simulate` take clients at --listen.",
     ),
-    ("speed rate", "the baud rate is -b."),
-    ("profile model", "the kind of device is -d."),
-    ("com tty serial", "the port is -p."),
-    ("config", "a site file is --site FILE."),
-    ("o output", "-f picks the format. To save the output, add > FILE."),
-    ("rtu mode", "rtuctl speaks RTU on any serial port, so leave it out."),
     (
-        "databits bytesize bits ascii",
-        "Modbus RTU always has 8 data bits. A device that is set to 7 speaks Modbus ASCII, which rtuctl does not: set the device to RTU.",
+        "mqttuser mqttusername mqttpassword",
+        "the login goes in RTUCTL_MQTT_USERNAME and RTUCTL_MQTT_PASSWORD.",
+    ),
+    (
+        "databits bytesize bits ascii mode rtu",
+        "rtuctl speaks Modbus RTU, which always has 8 data bits. A device that is set to 7 speaks Modbus ASCII: set the device to RTU.",
     ),
 ];
 
@@ -33,61 +43,99 @@ fn bare(flag: &str) -> String {
     flag.to_lowercase().replace(['-', '_'], "")
 }
 
-fn long_flags(command: &clap::Command) -> impl Iterator<Item = &str> {
-    command.get_arguments().filter_map(clap::Arg::get_long)
+/// Those that its help shows.
+fn long_flags(command: &Command) -> impl Iterator<Item = &str> {
+    command.get_arguments().filter(|option| !option.is_hide_set()).filter_map(Arg::get_long)
 }
 
-/// `None` unless `error` is about an unknown flag. `words` are the arguments.
+/// The commands under `parent` that have the flag.
+fn owners(parent: &Command, typed: &str) -> Vec<String> {
+    let of = |command: &Command| {
+        let own = long_flags(command)
+            .any(|long| bare(long) == typed)
+            .then(|| command.get_name().to_owned());
+        let inner =
+            owners(command, typed).into_iter().map(|name| format!("{} {name}", command.get_name()));
+        Vec::from_iter(own.into_iter().chain(inner))
+    };
+    parent.get_subcommands().flat_map(of).collect()
+}
+
+fn named_command<'a>(root: &'a Command, words: &[String]) -> &'a Command {
+    let takes_value = |word: &str| {
+        let is_it = |option: &&Arg| {
+            option.get_long().is_some_and(|long| word == format!("--{long}"))
+                || option.get_short().is_some_and(|short| word == format!("-{short}"))
+        };
+        root.get_arguments().find(is_it).is_some_and(|option| option.get_action().takes_values())
+    };
+    let is_value = |at: usize| at > 0 && takes_value(&words[at - 1]);
+    (0..words.len())
+        .filter(|at| !is_value(*at))
+        .fold(root, |command, at| command.find_subcommand(&words[at]).unwrap_or(command))
+}
+
+/// In this order: the same flag in another spelling, a known synonym, the start of a flag, another command's flag, a typo.
+fn advice(root: &Command, command: &Command, typed: &str) -> Option<String> {
+    let is_listed = |names: &str| names.split(' ').any(|name| name == typed);
+    let meant = |fits: &dyn Fn(&str) -> bool| {
+        let flags = Vec::from_iter(
+            long_flags(command).filter(|own| fits(own)).map(|own| format!("--{own}")),
+        );
+        (!flags.is_empty()).then(|| format!("did you mean {}?", flags.join(" or ")))
+    };
+    let synonyms =
+        SYNONYMS.iter().find(|(names, _)| is_listed(names)).map_or(&[][..], |(_, ours)| ours);
+    let elsewhere = || {
+        Some(list(owners(root, typed)))
+            .filter(|owners| !owners.is_empty())
+            .map(|owners| format!("that is an option of: {owners}."))
+    };
+    // Two letters begin too many flags, and three are one typo away from too many.
+    let is_start = |own: &str| typed.len() > 2 && bare(own).starts_with(typed);
+    let is_typo =
+        |own: &str| typed.len() > 3 && strsim::damerau_levenshtein(&bare(own), typed) == 1;
+    meant(&|own| bare(own) == typed)
+        .or_else(|| {
+            ADVICE.iter().find(|(names, _)| is_listed(names)).map(|(_, advice)| (*advice).into())
+        })
+        .or_else(|| meant(&|own| synonyms.contains(&own)))
+        .or_else(|| meant(&is_start))
+        .or_else(elsewhere)
+        .or_else(|| meant(&is_typo))
+}
+
+/// `None` unless the parser's `error` comes from a mistyped flag. `words` are the arguments.
 pub fn explain(error: &clap::Error, words: &[String]) -> Option<Error> {
+    let root = trimmed(parser());
+    let command = named_command(&root, words);
+    // The parser takes `-port` for `-p ort`.
+    if let Some(word) = words
+        .iter()
+        .find(|word| long_flags(command).any(|long| word.strip_prefix('-') == Some(long)))
+    {
+        return Some(
+            Error::invalid(format!("{word} needs two dashes")).with_help(format!("write -{word}.")),
+        );
+    }
     let flag = error
         .get(ContextKind::InvalidArg)
         .filter(|_| error.kind() == ErrorKind::UnknownArgument)?
         .to_string();
     let typed = Some(bare(flag.split('=').next()?))
         .filter(|typed| flag.starts_with('-') && typed.starts_with(char::is_alphabetic))?;
-    let root = Cli::command();
-    let (mut command, mut path) = (&root, vec!["rtuctl"]);
-    for word in words {
-        if let Some(inner) = command.find_subcommand(word) {
-            command = inner;
-            path.push(inner.get_name());
-        }
-    }
-    let path = path.join(" ");
-    let is_own = command.get_arguments().any(|own| {
+    let path = command.get_bin_name().unwrap_or(command.get_name());
+    let is_own = |own: &Arg| {
         own.get_long().is_some_and(|long| flag == format!("--{long}"))
             || own.get_short().is_some_and(|short| flag == format!("-{short}"))
-    });
-    if is_own {
+    };
+    if command.get_arguments().any(is_own) {
         return Some(
             Error::invalid(format!("{flag} stands before its command"))
                 .with_help(format!("put it after `{}`.", command.get_name())),
         );
     }
-    let is_near = |own: &&str| {
-        let own = bare(own);
-        let is_start = typed.len() >= 3
-            && (own.starts_with(&typed) || own.len() >= 4 && typed.starts_with(&own));
-        is_start
-            || typed.len() >= 4 && strsim::damerau_levenshtein(&own, &typed) <= 1 + typed.len() / 8
-    };
-    let owners = list(
-        root.get_subcommands()
-            .filter(|other| long_flags(other).any(|long| bare(long) == typed))
-            .map(clap::Command::get_name),
-    );
-    let same = long_flags(command).chain(long_flags(&root)).find(|own| bare(own) == typed);
-    let near =
-        || long_flags(command).chain(long_flags(&root)).find(is_near).filter(|_| owners.is_empty());
-    let known = ELSEWHERE
-        .iter()
-        .find(|(names, _)| same.is_none() && names.split(' ').any(|name| name == typed));
-    let listed = format!("`{path} --help` lists its options.");
-    let help = match (known, same.or_else(near)) {
-        (Some((_, advice)), _) => (*advice).to_owned(),
-        (None, Some(own)) => format!("did you mean --{own}?"),
-        (None, None) if owners.is_empty() => listed,
-        (None, None) => format!("that is an option of: {owners}. {listed}"),
-    };
+    let help = advice(&root, command, &typed)
+        .unwrap_or_else(|| format!("`{path} --help` lists its options."));
     Some(Error::invalid(format!("`{path}` has no option {flag}")).with_help(help))
 }

@@ -10,9 +10,10 @@ use crate::error::{Error, ErrorKind, Reason};
 use crate::frame::Role;
 use crate::profile::PointId;
 use crate::sniff::{Overheard, Rounds};
-use crate::text::{list, shortened};
+use crate::text::list;
 use crate::transport::PortName;
 
+const MOST_NAMES: usize = 10;
 /// A master that has sent no request for this long has stopped.
 const MASTER_STOPPED: Duration = Duration::from_secs(5);
 
@@ -214,7 +215,11 @@ impl Audience {
         }
         let profile = &device.profile;
         let lacking = Vec::from_iter(needed.iter().copied().filter(|&id| !memory.is_asked_for(id)));
-        let names = shortened(&list(lacking.iter().map(|&id| &profile[id].name)), 200);
+        let mut names = list(lacking.iter().take(MOST_NAMES).map(|&id| &profile[id].name));
+        names.extend(
+            (lacking.len() > MOST_NAMES)
+                .then(|| format!(" and {} more", lacking.len() - MOST_NAMES)),
+        );
         let reads = list(profile.plan(&lacking).iter().map(|block| block.span));
         (!lacking.is_empty()).then(|| {
             format!(

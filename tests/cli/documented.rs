@@ -102,7 +102,7 @@ fn check_help(desk: &Desk, command: &str) {
     let is_listing = |line: &&str| {
         line.ends_with(':')
             && !line.starts_with(' ')
-            && !["Options:", "Examples:", "Exit codes:", "Connection and output:"].contains(line)
+            && !["Options:", "Examples:", "Exit codes:", "Shared options:"].contains(line)
     };
     let titles: Vec<&str> = if command.is_empty() {
         help.lines().filter(is_listing).collect()

@@ -107,7 +107,7 @@ async fn save(
     if total > count {
         let others = counted(total - count, "setting is", "settings are");
         console::note(&format!(
-            "{others} saved as a comment only: a restore leaves communication settings, and those that it cannot read or write, alone"
+            "{others} saved as a comment in the file. A restore never changes the address or line settings, or what it cannot both read and write"
         ));
     }
     let subject =

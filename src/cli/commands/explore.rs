@@ -175,7 +175,7 @@ async fn watch(
                 "registers move by themselves, and are",
             );
             console::note(&format!(
-                "{restless} left out. Now change one thing on the device's panel. Ctrl-C ends"
+                "ready: change one thing on the device's panel. {restless} left out. Ctrl-C ends"
             ));
         }
     }

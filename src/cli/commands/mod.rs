@@ -116,7 +116,7 @@ pub enum Command {
     /// Let other programs use the line, as a Modbus TCP gateway
     #[command(after_help = examples!("-p demo -d pump-inverter serve --listen tcp://:5020"))]
     Serve(serve::Args),
-    /// Find the devices on a line; only ever reads
+    /// Find the devices on a line, at every baud rate and parity that you leave open; only reads
     #[command(after_help = examples!("-p demo scan -b 9600 --parity none --addresses 1-8,170"))]
     Scan(scan::Args),
     /// Map the registers of a device with no manual; only ever reads

@@ -112,7 +112,7 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         (args.event_policy()?, args.notify.as_deref().map(Program::find).transpose()?);
     if let Some(program) = program.as_ref().filter(|_| args.test_notify) {
         program.run(&Event::test(), || true)?;
-        console::note("the program took the test event");
+        console::note("the program ran without an error. Check that the test message has arrived");
         return Ok(Exit::Done);
     }
     if args.events && session.format() == Format::Influx {

@@ -24,7 +24,7 @@ use crate::transport::{Access, PortName};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The addresses to try, such as 1-32 [default: 1-255]
+    /// The addresses to try, such as 1-32; -a does the same [default: 1-255]
     #[arg(long, value_name = "LIST")]
     addresses: Option<AddressList>,
     /// Stop at the first device

@@ -25,6 +25,8 @@ use crate::transport::{Access, Port};
 
 /// Bytes of nothing but noise, after which the line settings are called into doubt.
 const NOISE_BEFORE_ADVICE: usize = 200;
+const WRONG_SETTINGS: &str =
+    "no valid frame yet: add -b auto to find the baud rate and parity, or swap A and B";
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -96,9 +98,7 @@ impl Printer<'_> {
             self.noise =
                 before.saturating_add(if seen.order.is_none() { seen.bytes.len() } else { 0 });
             if self.frames == 0 && (before..self.noise).contains(&NOISE_BEFORE_ADVICE) {
-                console::note(
-                    "no valid frame yet: add -b auto to find the baud rate and parity, or swap A and B",
-                );
+                console::note(WRONG_SETTINGS);
             }
         }
         Ok(Some(self.frames) != self.args.count)
@@ -206,6 +206,9 @@ pub async fn run(args: Args, session: &Session) -> Result<Exit> {
         "{} frames, {} unanswered requests, {} bytes of noise\n",
         printer.frames, printer.unanswered, printer.noise
     ));
+    if printer.frames == 0 && (1..=NOISE_BEFORE_ADVICE).contains(&printer.noise) {
+        console::note(WRONG_SETTINGS);
+    }
     Ok(Exit::Done)
 }
 

@@ -71,8 +71,15 @@ pub fn active_table(report: &FaultReport, hints: bool, style: Style) -> String {
                 .map(|hint| style.paragraph(Tone::Plain, "    ", hint)),
         );
     }
-    for unread in &report.unread {
-        text += &style.paragraph(Tone::Warning, "  ", &FaultReport::doubt(unread));
+    for alike in report.unread.chunk_by(|(_, one), (_, other)| one == other) {
+        let doubts = match alike {
+            [(first, reason), _, _, _, ..] => vec![format!(
+                "Unknown whether {first} and {} more points show a fault: {reason}",
+                alike.len() - 1
+            )],
+            few => few.iter().map(FaultReport::doubt).collect(),
+        };
+        text.extend(doubts.iter().map(|doubt| style.paragraph(Tone::Warning, "  ", doubt)));
     }
     text
 }

@@ -91,19 +91,13 @@ pub fn condition(report: &FaultReport, knows_faults: bool) -> (Tone, String) {
     let faults = gravest_first(report);
     let more =
         |count: usize| if count > 1 { format!(", and {} more", count - 1) } else { String::new() };
+    let unknown = if report.unread.is_empty() { "" } else { "; other faults are unknown" };
     match (faults.first(), report.unread.first()) {
         (Some(first), doubt) if !first.is_remark || doubt.is_none() => (
             Tone::of(first.severity),
-            format!(
-                "{}: {}{}",
-                first.severity,
-                first.message,
-                more(faults.len() + report.unread.len())
-            ),
+            format!("{}: {}{}{unknown}", first.severity, first.message, more(faults.len())),
         ),
-        (_, Some(doubt)) => {
-            (Tone::Warning, FaultReport::doubt(doubt) + &more(faults.len() + report.unread.len()))
-        }
+        (_, Some(doubt)) => (Tone::Warning, FaultReport::doubt(doubt) + &more(report.unread.len())),
         _ if knows_faults => (Tone::Good, "OK".into()),
         _ => (Tone::Plain, "answers".into()),
     }

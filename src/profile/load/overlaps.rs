@@ -61,7 +61,7 @@ impl Loader<'_> {
                     "{} overlaps {} (line {line}) at {}",
                     later.name, earlier.name, later.span
                 );
-                let help = "points may share an address only as `bits` fields that do not meet, and one integer that holds them; or if one is read-only and the other write-only.";
+                let help = "delete one of them, or correct its address or type: a 32-bit value takes two registers. Points may share a register only as separate `bits` of it, or if one is read-only and the other write-only.";
                 return Err(self.source.error(later.at, message).with_help(help));
             }
         }

@@ -102,10 +102,11 @@ fn extent(archive: &Archive, run: &Run) -> String {
             format!("{times}, at least {total} in all; the last end was not seen")
         }
         (_, 2..) => format!("{times} until {until}, {total} in all"),
-        _ if first.is_gap() && last.ended.is_none() => "recording stopped then".into(),
+        _ if first.is_gap() && last.ended.is_none() => "from then on".into(),
         _ if first.is_gap() && first.began.is_none() => format!("until {until}"),
         _ if is_live => format!("for {total}{start}, and still active"),
-        _ if last.open => format!("for at least {total}{start}, and still active when last read"),
+        _ if last.open && run.total < 1000 => "active when last read".into(),
+        _ if last.open => format!("for at least {total}{start}, and until the last reading"),
         _ if last.ended.is_none() => format!("for at least {total}{start}; its end was not seen"),
         _ if first.began.is_none() => format!("for at least {total}{start}"),
         _ => format!("for {total}"),
