@@ -11,7 +11,7 @@ use crate::profile::Profile;
 use crate::transport::PortName;
 
 /// Enough for a device that takes 50 ms. A slower one is found by its late reply.
-const BRISK_WAIT: Duration = Duration::from_millis(58);
+const BRISK_WAIT: Duration = Duration::from_millis(56);
 /// Where a device is sought or usually found, also for a USB adapter's delay of 16 ms.
 const CAREFUL_WAIT: Duration = Duration::from_millis(67);
 /// For factory settings, where a device is likely, and behind a gateway.
