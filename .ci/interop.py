@@ -36,6 +36,11 @@ def free_port() -> int:
         return probe.getsockname()[1]
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def wait_until(ready: Callable[[], bool]) -> None:
     deadline = time.monotonic() + PATIENCE
     while not ready():
@@ -261,7 +266,7 @@ class Dashboards(Case):
         config = self.folder() / "broker.conf"
         config.write_text(f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n{settings}\n")
         broker = self.start(f"mosquitto -c {config}")
-        wait_until(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+        wait_until(lambda: is_listening(port))
         return broker
 
     def test_a_broker_that_restarts_and_a_last_will(self) -> None:
